@@ -1,0 +1,1 @@
+"""Input uncertainty for stochastic simulation."""

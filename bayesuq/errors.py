@@ -1,0 +1,92 @@
+"""Errors and warnings. Each warning has its own category, so that it can be filtered alone."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Data or settings that cannot be analysed. The message names the cause and the remedy."""
+
+
+class FileError(ValueError):
+    """A file that cannot be read as asked, or must not be overwritten."""
+
+
+class BayesUQWarning(UserWarning):
+    """Base of every warning of this package."""
+
+
+class FitWarning(BayesUQWarning):
+    """The chosen family does not describe the data."""
+
+
+class DependenceWarning(BayesUQWarning):
+    """The observations show a trend or serial dependence."""
+
+
+class SmallSampleWarning(BayesUQWarning):
+    """Too few observations for the chosen method to reach its nominal coverage."""
+
+
+class ConvergenceWarning(BayesUQWarning):
+    """A sampler or an optimiser did not converge."""
+
+
+class RepairWarning(BayesUQWarning):
+    """Draws or design points were replaced by a stated rule."""
+
+
+class MetamodelWarning(BayesUQWarning):
+    """The metamodel does not describe the simulation runs."""
+
+
+class ExtrapolationWarning(BayesUQWarning):
+    """An answer lies outside the range that the data or the runs cover."""
+
+
+class HeavyTailWarning(BayesUQWarning):
+    """A few draws dominate a variance, so a robust one is reported."""
+
+
+class AttributionWarning(BayesUQWarning):
+    """A share or a value of data is undefined."""
+
+
+class FailedRunsWarning(BayesUQWarning):
+    """The result leaves out runs that failed or never finished."""
+
+
+class CheckpointWarning(BayesUQWarning):
+    """Stored runs came from a simulator that differs from the present one."""
+
+
+def emit(notes: Iterable[Warning]) -> None:
+    """Issue warnings, pointing at the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        warnings.warn(note, stacklevel=level)
+
+
+def suggest(word: object, options: Iterable[object]) -> str:
+    """A sentence that offers the closest option, or lists them all."""
+    names = [str(option) for option in options]
+    folded = {name.casefold(): name for name in names}
+    close = difflib.get_close_matches(str(word).casefold(), folded, n=1)
+    if close:
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"Choose from {', '.join(map(repr, names[:20]))}{', ...' if len(names) > 20 else ''}."
+
+
+def choose(setting: str, value: object, options: Iterable[str]) -> None:
+    """Refuse a value that is not one of the options."""
+    options = tuple(options)
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"Unknown {setting} {value!r}. {suggest(value, options)}")

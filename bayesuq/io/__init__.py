@@ -1,0 +1,1 @@
+"""Data files, study files and saved studies."""
