@@ -1,0 +1,113 @@
+"""From a column of cells to an array of one type."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from bayesuq.io.cells import MISSING, PLAIN, TRUTH, Column, kind_of, unguard
+from bayesuq.io.numerals import choose_mark, parse_numbers, shown_mark
+from bayesuq.io.times import choose_dayfirst, parse_durations, parse_timestamps, shown_dayfirst
+
+T = TypeVar("T")
+
+_NOUNS = {
+    "number": "a number",
+    "duration": "a time",
+    "timestamp": "a date",
+    "truth": "true or false",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of cells, and what is known of the way in which their values are written."""
+
+    columns: list[Column]
+    delimiter: str
+    decimal: str | None
+    dayfirst: bool | None
+    clock: str | None
+
+    def convert(self, column: Column, kind: str) -> np.ndarray:
+        """The values of a column, with NaN or NaT where one is missing."""
+        if kind == "text":
+            return as_text(column)
+        present = [i for i, cell in enumerate(column.cells) if cell not in MISSING]
+        if len(present) == len(column.cells):
+            return self._parse(column, kind)
+        return _spread(self._parse(column.take(present), kind), present, len(column.cells))
+
+    def _parse(self, column: Column, kind: str) -> np.ndarray:
+        if kind == "number":
+            mark = self.decimal or choose_mark(
+                column, self.delimiter, lambda: self._agreed(shown_mark, kind)
+            )
+            return parse_numbers(column, mark)
+        if kind == "timestamp":
+            dayfirst = self.dayfirst
+            if dayfirst is None:
+                dayfirst = choose_dayfirst(column, lambda: self._agreed(shown_dayfirst, kind))
+            return parse_timestamps(column, dayfirst)
+        if kind == "duration":
+            return parse_durations(column, self.clock)
+        return np.array(
+            [TRUTH[cell] for cell in column.cells], dtype=bool if column.cells else float
+        )
+
+    def _agreed(self, shown: Callable[[list[str]], T | None], kind: str) -> T | None:
+        """The convention that the columns of this kind show, if they all show the same."""
+        starts = (column.cells[:1000] for column in self.columns)
+        found = {shown(cells) for cells in starts if main_kind(cells[:20])[0] == kind} - {None}
+        return found.pop() if len(found) == 1 else None
+
+
+def main_kind(cells: list[str]) -> tuple[str, int | None]:
+    """The kind of value that most cells hold, and the index of the first that does not."""
+    if cells and max(map(len, cells)) < 300 and all(map(PLAIN.fullmatch, filter(None, cells))):
+        return "number", None
+    known = {cell: kind_of(cell) for cell in set(cells)}
+    kinds = [known[cell] for cell in cells]
+    counts = Counter(kind for kind in kinds if kind != "missing")
+    if not counts:
+        return "missing", None
+    main = max(counts, key=lambda kind: (counts[kind], kind != "text"))
+    if main == "text":
+        return main, None
+    return main, next((i for i, kind in enumerate(kinds) if kind not in (main, "missing")), None)
+
+
+def checked_kind(column: Column, remedy: str) -> str:
+    """The kind of a column, refusing a stray value. `remedy` tells how to read it as text."""
+    kind, stray = main_kind(column.cells)
+    if stray is not None:
+        line = column.lines[stray]
+        header = f" If this line names the columns, pass header={line}." if stray == 0 else ""
+        raise column.error(
+            stray,
+            f"is not {_NOUNS[kind]}, as the other values are. Correct it or, if the column "
+            f"holds labels, pass {remedy}.{header}",
+        )
+    return kind
+
+
+def as_text(column: Column) -> np.ndarray:
+    """Labels as they are written. "NA" and "None" can be labels, so they are not missing."""
+    labels = [np.nan if cell in ("", "#N/A") else unguard(cell) for cell in column.cells]
+    return np.array(labels, dtype=object)
+
+
+def _spread(values: np.ndarray, present: list[int], count: int) -> np.ndarray:
+    """Put the values at their rows, in a type that holds both them and a missing value."""
+    if values.dtype.kind == "M":
+        result = np.full(count, "NaT", dtype=values.dtype)
+    else:
+        too_long = values.dtype.kind in "iu" and max(map(abs, values.tolist()), default=0) > 2**53
+        exact = too_long or values.dtype.kind in "bO"
+        result = np.full(count, np.nan, dtype=object if exact else float)
+    result[present] = values
+    return result

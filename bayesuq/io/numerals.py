@@ -1,0 +1,104 @@
+"""Columns of numbers: decimal marks, thousands separators and percent signs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+
+import numpy as np
+
+from bayesuq.io.cells import MAGNITUDE, PLAIN, Column, Stored, split_number
+
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_INTEGER = re.compile(r"[+-]?\d+")
+_NAMES = {".": "point", ",": "comma"}
+
+
+def _digits(cell: str) -> str:
+    """The unsigned digits and marks of a number typed as text; otherwise nothing."""
+    parts = None if isinstance(cell, Stored) else split_number(cell)
+    return parts[1] if parts else ""
+
+
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first number that can be read in only one way."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            digits = _digits(cell)
+            marks = [mark for mark, form in MAGNITUDE.items() if form.fullmatch(digits)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def choose_mark(column: Column, delimiter: str, elsewhere: Callable[[], str | None]) -> str:
+    """The decimal mark of a column: from its own numbers, or else from the rest of the file."""
+    if mark := shown_mark(column.cells):
+        return mark
+    digits = [_digits(cell) if "." in cell or "," in cell else "" for cell in column.cells]
+    doubtful = [i for i, text in enumerate(digits) if _EITHER.fullmatch(text)]
+    if not doubtful:
+        return "."
+    mark = elsewhere()
+    only_points = not any("," in digits[i] for i in doubtful)
+    if mark and not (mark == "," == delimiter and only_points):
+        return mark
+    # A program that writes 12 without decimals would have written 1.500 as 1.5.
+    grouped = any(digits[i].endswith("0") for i in doubtful) and any(
+        cell.isdigit() and not isinstance(cell, Stored) and cell != "0" for cell in column.cells
+    )
+    if only_points and not mark and (delimiter == "," or (delimiter != ";" and not grouped)):
+        return "."
+    text = digits[doubtful[0]]
+    raise column.error(
+        doubtful[0],
+        f"can mean {text.replace(',', '.')} or {re.sub('[.,]', '', text)}. "
+        "Name the decimal mark: decimal='.' or decimal=','.",
+    )
+
+
+def parse_number(cell: str, mark: str) -> int | float | None:
+    """The number in a cell, or None if it is not one under this decimal mark."""
+    if isinstance(cell, Stored) or (mark == "." and PLAIN.fullmatch(cell)):
+        return int(cell) if _INTEGER.fullmatch(cell) else float(cell)
+    parts = split_number(cell)
+    if parts is None or not MAGNITUDE[mark].fullmatch(parts[1]):
+        return None
+    sign, digits, percent = parts
+    group = "," if mark == "." else "."
+    text = sign + digits.replace(group, "").replace(" ", "").replace("'", "").replace(",", ".")
+    if percent:  # Moving the point is exact, where dividing a float by 100 is not.
+        return float(Decimal(text).scaleb(-2))
+    return int(text) if _INTEGER.fullmatch(text) else float(text)
+
+
+def parse_numbers(column: Column, mark: str) -> np.ndarray:
+    """Integers if every cell is one, and floats otherwise."""
+    values = [parse_number(cell, mark) for cell in column.cells]
+    if None in values:
+        raise column.error(
+            values.index(None),
+            f"is not a number with a decimal {_NAMES[mark]}. Use one decimal mark throughout "
+            "the column, and see that the option decimal, if given, names it.",
+        )
+    _refuse_mixed_percent(column, values)
+    if all(isinstance(value, int) for value in values):
+        for dtype in (np.int64, np.uint64):
+            try:
+                return np.array(values, dtype=dtype)
+            except OverflowError:
+                continue
+        return np.array(values, dtype=object)
+    return np.array(values, dtype=float)
+
+
+def _refuse_mixed_percent(column: Column, values: list[int | float | None]) -> None:
+    if not re.search("[%％]", "".join(column.cells)):
+        return
+    for index, (cell, value) in enumerate(zip(column.cells, values, strict=True)):
+        fraction = isinstance(cell, Stored) and abs(value or 0) <= 1
+        if value and not fraction and "%" not in cell and "％" not in cell:
+            raise column.error(
+                index, "has no percent sign, where other values do. Write all with one or none."
+            )

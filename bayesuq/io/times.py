@@ -1,0 +1,125 @@
+"""Columns of durations, clock times and timestamps."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from bayesuq.io.cells import CLOCK, MONTHS, STAMP, Column
+
+_EPOCH = datetime.date(1970, 1, 1)
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/](\d\d?)[-/]\d")
+
+
+def parse_durations(column: Column, clock: str | None) -> np.ndarray:
+    """Seconds, as floats. A clock time counts from midnight."""
+    matches = [match for match in map(CLOCK.fullmatch, column.cells) if match]
+    short = [i for i, match in enumerate(matches) if not match["s"] and not match["half"]]
+    if clock is None and any(matches[i]["fraction"] for i in short):
+        clock = "m:ss"
+    if clock is None and short:
+        raise column.error(
+            short[0],
+            "can be hours and minutes, or minutes and seconds. "
+            "Say which: clock='h:mm' or clock='m:ss'.",
+        )
+    seconds = np.empty(len(matches))
+    for index, match in enumerate(matches):
+        try:
+            whole = _whole_seconds(match, minutes_first=clock == "m:ss")
+        except ValueError as error:
+            raise column.error(index, f"is not a valid time: {error}.") from None
+        whole += 86400 * int(match["days"] or 0)
+        seconds[index] = float(f"{match['sign'] or ''}{whole}.{match['fraction'] or 0}")
+        if match["sign"] and match["days"]:
+            raise column.error(index, "is a negative number of days with a time. Use -h:mm:ss.")
+    return seconds
+
+
+def _whole_seconds(match: re.Match[str], *, minutes_first: bool = False) -> int:
+    first, second, third, half = match.group("h", "m", "s", "half")
+    if minutes_first and not third and not half:
+        return 60 * int(first) + int(second)
+    if match["fraction"] and not third:
+        raise ValueError("only seconds can have a fraction")
+    hours = int(first)
+    if half:
+        if hours > 12:
+            raise ValueError("the hour before AM or PM is at most 12")
+        hours = hours % 12 + 12 * (half in "pP")
+    return 3600 * hours + 60 * int(second) + int(third or 0)
+
+
+def shown_dayfirst(cells: Iterable[str]) -> bool | None:
+    """Whether the day comes first, from the first date that can be read in only one way."""
+    for match in map(_DAY_AND_MONTH.match, cells):
+        if match and max(int(match[1]), int(match[2])) > 12:
+            return int(match[1]) > 12
+    return None
+
+
+def choose_dayfirst(column: Column, elsewhere: Callable[[], bool | None]) -> bool:
+    """The order of day and month: from the column's own dates, or else from the rest."""
+    if (dayfirst := shown_dayfirst(column.cells)) is not None:
+        return dayfirst
+    for index, match in enumerate(map(_DAY_AND_MONTH.match, column.cells)):
+        if match and int(match[1]) != int(match[2]):
+            if (dayfirst := elsewhere()) is not None:
+                return dayfirst
+            raise column.error(
+                index,
+                "can have the day or the month first. Say which: dayfirst=True or dayfirst=False.",
+            )
+    return True
+
+
+def parse_timestamps(column: Column, dayfirst: bool) -> np.ndarray:
+    """Timestamps to the microsecond. Those with a time zone are converted to UTC."""
+    micros, zoned = [], []
+    for index, match in enumerate(filter(None, map(STAMP.fullmatch, column.cells))):
+        try:
+            micros.append(_microseconds(match, dayfirst))
+        except ValueError as error:
+            order = "day" if dayfirst else "month"
+            read = f" with the {order} first" if _DAY_AND_MONTH.match(match[0]) else ""
+            raise column.error(index, f"is not a valid date{read}: {error}.") from None
+        zoned.append(bool(match["zone"]))
+    if any(zoned) and not all(zoned):
+        raise column.error(
+            zoned.index(False), "has no time zone, where other values do. Give all one or none."
+        )
+    return np.array(micros, dtype="datetime64[us]")
+
+
+def _microseconds(match: re.Match[str], dayfirst: bool) -> int:
+    seconds = _whole_seconds(match) if match["h"] else 0
+    if seconds > 86400:
+        raise ValueError("the time is past 24:00")
+    seconds += 86400 * _days(match["date"], dayfirst) - _offset(match["zone"])
+    return seconds * 1_000_000 + int((match["fraction"] or "")[:6].ljust(6, "0"))
+
+
+def _offset(zone: str | None) -> int:
+    if zone is None or zone.isalpha():
+        return 0
+    digits = zone[1:].replace(":", "")
+    return int(f"{zone[0]}1") * (3600 * int(digits[:2]) + 60 * int(digits[2:] or 0))
+
+
+@lru_cache(maxsize=4096)
+def _days(date: str, dayfirst: bool) -> int:
+    """Days since 1970. Dates with points, as in 31.01.2024, always have the day first."""
+    first, second, third = re.findall(r"\d+|[a-z]+", date.lower())
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, third
+    elif first.isdigit() and (dayfirst or second.isalpha() or "." in date):
+        day, month, year = first, second, third
+    else:
+        month, day, year = first, second, third
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
+    return (datetime.date(century + int(year), number, int(day)) - _EPOCH).days
