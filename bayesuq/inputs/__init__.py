@@ -1,0 +1,1 @@
+"""Input models: from observations to draws of their parameters."""

@@ -1,0 +1,106 @@
+"""An input with no uncertainty."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from .base import Distribution, Draws, Input
+from .catalogue import family_named
+from .discrete import Categorical
+
+
+class Known(Input):
+    """An input whose distribution is known. It has its own stream, and adds no uncertainty.
+
+    Give a constant, ``Known(3.5)``; a family and its parameters, ``Known("gamma", shape=2,
+    scale=3)`` or ``Known("categorical", small=0.7, large=0.3)``; or a frozen SciPy
+    distribution, ``Known(scipy.stats.expon(scale=2))``.
+    """
+
+    def __init__(self, distribution: Any, /, **params: float) -> None:
+        self._given, self._params = distribution, params
+
+    def __repr__(self) -> str:
+        return f"Known({self._given!r}{''.join(f', {k}={v}' for k, v in self._params.items())})"
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def observations(self) -> None:
+        return None
+
+    def validate(self) -> None:
+        self.distribution(np.empty(0))
+
+    def sample_parameters(
+        self, count: int, method: str, procedure: str, rng: np.random.Generator
+    ) -> Draws:
+        return Draws((), np.empty((count, 0)), {"sampler": "known"})
+
+    def distribution(self, values: Array) -> Distribution:
+        given = self._given
+        if isinstance(given, str):
+            return self._of_family(given)
+        if isinstance(given, numbers.Real) and np.isfinite(float(given)) and not self._params:
+            return Distribution({"value": given}, given, lambda _, size: np.full(size, given), 0.0)
+        if hasattr(given, "dist") and hasattr(given, "rvs") and not self._params:
+            shapes = (given.dist.shapes or "").replace(",", " ").split()
+            params = dict(zip([*shapes, "loc", "scale"], given.args, strict=False)) | given.kwds
+            if np.isnan(given.median()):
+                raise InputError(f"Known has invalid parameters for {given.dist.name}: {params}.")
+            return Distribution(
+                params,
+                float(given.mean()),
+                lambda rng, size: given.rvs(size=size, random_state=rng),
+                float(given.std()),
+            )
+        raise InputError(
+            "Known takes a number, a family's name with its parameters, or a frozen scipy.stats "
+            f"distribution; got {given!r}."
+        )
+
+    def _of_family(self, name: str) -> Distribution:
+        kind, params = family_named(name), self._params
+        try:
+            given = {key: float(value) for key, value in params.items()}
+        except (TypeError, ValueError):
+            raise InputError(f"Known {name} takes numbers; got {params}.") from None
+        if kind is Categorical:
+            p = np.array(list(given.values()))
+            if not ((p >= 0).all() and abs(p.sum() - 1) < 1e-9):
+                raise InputError(
+                    f"Known categorical needs probabilities that sum to 1; got {given}."
+                )
+            return Categorical(None, categories=list(given)).distribution(p)
+        if set(given) != set(kind.names):
+            raise InputError(f"Known {name} takes the parameters {list(kind.names)}; got {given}.")
+        family, theta = kind(None), np.array([given[key] for key in kind.names])
+        if not (np.isfinite(theta).all() and family.valid(*theta)):
+            raise InputError(f"Known {name} has invalid parameters: {given}.")
+        return family.distribution(theta)
+
+    def record(self) -> dict[str, Any]:
+        given = self._given
+        if isinstance(given, str):
+            return {"family": given, "params": {k: float(v) for k, v in self._params.items()}}
+        if isinstance(given, numbers.Real):
+            return {"constant": np.asarray(given).item()}
+        params = self.distribution(np.empty(0)).params
+        return {"scipy": given.dist.name, "params": {k: float(v) for k, v in params.items()}}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Known | None:
+        if "scipy" not in record:
+            return cls(record.get("family", record.get("constant")), **record.get("params", {}))
+        from scipy import stats
+
+        kind = vars(stats).get(record["scipy"])
+        known = isinstance(kind, stats.rv_continuous | stats.rv_discrete)
+        return cls(kind(**record["params"])) if kind is not None and known else None
