@@ -70,6 +70,7 @@ def _magnitude(decimal: str, group: str) -> re.Pattern[str]:
 #: An unsigned number under each decimal mark.
 MAGNITUDE = {".": _magnitude(r"\.", ","), ",": _magnitude(",", r"\.")}
 PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
+_PLAIN_COMMA = re.compile(PLAIN.pattern.replace(r"\.", ","), re.ASCII)
 _DRESSED = re.compile(
     r"([+-]?)(?:[$€£¥] ?)?([+-]?)([\d.,][\d.,' eE+-]*?|(?i:inf|infinity)) ?([%$€£¥]?)(-?)"
 )
@@ -147,11 +148,18 @@ def is_near_value(cell: str) -> bool:
     return len(cell) < 40 and bool(_NEAR_VALUE.fullmatch(cell))
 
 
+def all_plain(cells: list[str], mark: str) -> bool:
+    """Whether every cell that is not empty is a bare number: the common case, checked fast."""
+    form = PLAIN if mark == "." else _PLAIN_COMMA
+    short = max(map(len, cells), default=0) <= _LONGEST_VALUE
+    return short and all(map(form.fullmatch, filter(None, cells)))
+
+
 def needs_guard(text: str) -> bool:
     """Whether a spreadsheet, or our own reader, would take this text for something else."""
     text = text.lstrip("'")
     return bool(text) and (
-        text.lower().startswith(("=", "+", "-", "@", "# ", "sep="))
+        text.lower().startswith(("=", "+", "-", "@", ",", ";", "# ", "sep="))
         or is_near_value(text)
         or text != clean(text)
         or kind_of(text) != "text"

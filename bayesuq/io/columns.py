@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayesuq.io.cells import MISSING, PLAIN, TRUTH, Column, kind_of, unguard
+from bayesuq.io.cells import MISSING, TRUTH, Column, all_plain, kind_of, unguard
 from bayesuq.io.numerals import choose_mark, parse_numbers, shown_mark
 from bayesuq.io.times import choose_dayfirst, parse_durations, parse_timestamps, shown_dayfirst
 
@@ -68,7 +68,7 @@ class Table:
 
 def main_kind(cells: list[str]) -> tuple[str, int | None]:
     """The kind of value that most cells hold, and the index of the first that does not."""
-    if cells and max(map(len, cells)) < 300 and all(map(PLAIN.fullmatch, filter(None, cells))):
+    if any(cells) and (all_plain(cells, ".") or all_plain(cells, ",")):
         return "number", None
     known = {cell: kind_of(cell) for cell in set(cells)}
     kinds = [known[cell] for cell in cells]

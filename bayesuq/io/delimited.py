@@ -106,7 +106,7 @@ def _find_delimiter(text: str, source: str, decimal: str | None) -> str:
     lines = list(sample.values())
     present = [mark for mark in "\t;|," if any(mark in line for line in lines)]
     best = max(present, key=lambda mark: _score(lines, mark), default="")
-    if _is_spaced(lines):
+    if _is_spaced(sample, source):
         return " "
     if best == "," and _commas_are_in_values(sample, source, decimal):
         return ""
@@ -125,17 +125,26 @@ def _score(lines: list[str], mark: str) -> tuple[bool, int, int]:
     return len(rows) > len(lines) / 2, digits, len(rows)
 
 
-def _is_spaced(lines: list[str]) -> bool:
+def _is_spaced(sample: dict[int, str], source: str) -> bool:
     """Whether the lines are equally many numbers between spaces, as `numpy.savetxt` writes."""
-    body = [line for line in lines if not line.startswith("#")]
-    body = body[1:] or body
+    lines = [(number, line) for number, line in sample.items() if not line.startswith("#")]
+    body = [line for _, line in lines[1:] or lines]
     rows = [line.split() for line in body]
-    return (
-        len({len(row) for row in rows}) == 1
-        and not any("\t" in line for line in body)
-        and all(PLAIN.fullmatch(cell) for row in rows for cell in row)
-        and not all(is_value(clean(line)) for line in body)
-    )
+    if len({len(row) for row in rows}) != 1 or len(rows[0]) == 1:
+        return False
+    if any("\t" in line for line in body):
+        return False
+    if not all(PLAIN.fullmatch(cell) for row in rows for cell in row):
+        return False
+    if not all(is_value(clean(line)) for line in body):
+        return True
+    # Each line is also one number with spaces between its thousands.
+    if len(lines[0][1].split()) == len(rows[0]) and body[0].isascii():
+        raise FileError(
+            f"{source}, line {lines[-len(body)][0]}: {body[0]!r} can be one number or several. "
+            "Pass delimiter=' ' for several columns, or delimiter=';' for one."
+        )
+    return False
 
 
 def _commas_are_in_values(sample: dict[int, str], source: str, decimal: str | None) -> bool:

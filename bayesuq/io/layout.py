@@ -79,7 +79,9 @@ def _holds_values(rows: list[Row], place: int) -> bool:
 
 
 def _follows_gap(grid: Grid, index: int) -> bool:
-    return index > 0 and grid.lines[index] > grid.lines[index - 1] + 1
+    """Whether an empty row lies between this row and the last, which can span several lines."""
+    breaks = len(re.findall(r"\r\n?|\n", ",".join(grid.rows[index - 1])))
+    return index > 0 and grid.lines[index] > grid.lines[index - 1] + breaks + 1
 
 
 def _first_data_row(grid: Grid, header: int | bool | None) -> int:

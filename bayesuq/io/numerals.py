@@ -8,10 +8,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from bayesuq.io.cells import MAGNITUDE, PLAIN, Column, Stored, split_number
+from bayesuq.io.cells import MAGNITUDE, PLAIN, Column, Stored, all_plain, split_number
 
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_INTEGER = re.compile(r"[+-]?\d+")
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -58,10 +57,14 @@ def choose_mark(column: Column, delimiter: str, elsewhere: Callable[[], str | No
     )
 
 
+def _bare_number(text: str) -> int | float:
+    return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
 def parse_number(cell: str, mark: str) -> int | float | None:
     """The number in a cell, or None if it is not one under this decimal mark."""
     if isinstance(cell, Stored) or (mark == "." and PLAIN.fullmatch(cell)):
-        return int(cell) if _INTEGER.fullmatch(cell) else float(cell)
+        return _bare_number(cell)
     parts = split_number(cell)
     if parts is None or not MAGNITUDE[mark].fullmatch(parts[1]):
         return None
@@ -70,12 +73,16 @@ def parse_number(cell: str, mark: str) -> int | float | None:
     text = sign + digits.replace(group, "").replace(" ", "").replace("'", "").replace(",", ".")
     if percent:  # Moving the point is exact, where dividing a float by 100 is not.
         return float(Decimal(text).scaleb(-2))
-    return int(text) if _INTEGER.fullmatch(text) else float(text)
+    return _bare_number(text)
 
 
 def parse_numbers(column: Column, mark: str) -> np.ndarray:
     """Integers if every cell is one, and floats otherwise."""
-    values = [parse_number(cell, mark) for cell in column.cells]
+    values: list[int | float | None]
+    if all_plain(column.cells, mark):
+        values = [_bare_number(cell.replace(",", ".")) for cell in column.cells]
+    else:
+        values = [parse_number(cell, mark) for cell in column.cells]
     if None in values:
         raise column.error(
             values.index(None),

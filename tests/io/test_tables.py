@@ -105,6 +105,7 @@ def test_same_table(save, name):
         ("x\n9007199254740993\n18446744073709551615\n", "x", [2**53 + 1, 2**64 - 1]),
         ("x\n6-8\nNone\nNA\n's-Hertogenbosch\n", "x", ["6-8", "None", "NA", "'s-Hertogenbosch"]),
         ("x\n10²\n10³\n", "x", ["10²", "10³"]),
+        ('"kind of\njob"\na\nb\n', "kind of\njob", ["a", "b"]),
         ("pass\nfail\npass\n", "column 1", ["pass", "fail", "pass"]),
     ],
 )
@@ -152,6 +153,7 @@ def test_timestamps(save, stamp):
         ("x\n1,234\n", "line 2.*'1,234'.*decimal=", {"decimal": ","}, 1.234),
         ("x\n12\n1.500\n", r"line 3.*'1\.500'.*decimal=", {"decimal": "."}, 1.5),
         ("1,5\n2,5\n", "line 1.*'1,5'.*delimiter=", {"delimiter": ";"}, 2.5),
+        ("a b\n10 200\n", "line 2.*'10 200'.*delimiter=", {"delimiter": " "}, 200),
         ("Time, min\n1,5\n", "line 2.*'1,5'.*delimiter=", {"decimal": ","}, 1.5),
         ("t\n01/02/2024\n", "line 2.*dayfirst=", {"dayfirst": True}, pd.Timestamp(2024, 2, 1)),
         ("t\n1:30\n", "line 2.*'1:30'.*clock=", {"clock": "m:ss"}, 90),
