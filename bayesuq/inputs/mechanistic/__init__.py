@@ -1,0 +1,5 @@
+"""Mechanistic inputs: a state update, fitted to the trajectories of a few batches."""
+
+from .input import Mechanistic
+
+__all__ = ["Mechanistic"]

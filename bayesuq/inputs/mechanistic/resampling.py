@@ -1,0 +1,143 @@
+"""The bootstrap over whole batches, with all refits made at once.
+
+Constants and residual sds take one Fisher scoring step from the fit to the data, with the scores
+and information of the resampled batches. Each batch's own random effects follow them, and each
+population's mean and sd are then estimated afresh.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._arrays import Array, matrix_root
+from ...errors import BayesUQWarning, RepairWarning
+from ..base import Draws
+from ..bootstrap import SMOOTHING, resampling_warnings, until_valid
+from .fitting import Fit, solve
+from .problem import Problem
+
+_MAX_POOLING_STEPS = 100
+
+
+def bootstrap(
+    problem: Problem, fit: Fit, count: int, procedure: str, rng: np.random.Generator
+) -> Draws:
+    """The published percentile bootstrap, or the default: smoothed and studentised."""
+    batches, size = fit.scores.shape
+
+    def make(rows: int) -> Array:
+        picks = rng.integers(batches, size=(rows, batches))
+        if procedure == "default":
+            return _studentised(problem, fit, picks, rng)
+        values = refit(problem, fit, picks)
+        values[np.ptp(picks, axis=1) == 0] = np.nan  # One batch alone shows no spread.
+        return values
+
+    values, redrawn = until_valid(make, count, size * max(batches, size))
+    notes: tuple[BayesUQWarning, ...] = fit.warnings + resampling_warnings(batches, count, 0)
+    if redrawn:
+        message = (
+            f"{redrawn} of {count + redrawn} resamples ({redrawn / (count + redrawn):.1%}) showed "
+            "no spread between batches or left the range of a parameter, and were drawn again. "
+            'Above about 5% this narrows the interval: use method="bayes", or add batches.'
+        )
+        notes += (RepairWarning(message),)
+    diagnostics = {"sampler": "bootstrap", "redrawn": redrawn}
+    return Draws(problem.dynamics.parameters, values, diagnostics, notes)
+
+
+def refit(problem: Problem, fit: Fit, picks: Array) -> Array:
+    """Parameters for each row of batch numbers; NaN where one leaves its range."""
+    scores = (fit.scores - fit.scores.mean(axis=0))[picks].sum(axis=1)
+    shift = _scoring_step(problem, fit, picks, scores)
+    own = np.take_along_axis(_own_at(fit, shift), picks[:, :, None], axis=1)
+    mean, sd, _ = pool(own, fit.own_variances[picks])
+    return _assembled(problem, fit, shift, mean, sd)
+
+
+def _studentised(problem: Problem, fit: Fit, picks: Array, rng: np.random.Generator) -> Array:
+    """Draws whose errors mirror those of the resamples: the bootstrap-t for each mean.
+
+    As for a family, each batch comes from the data or, the more often the fewer there are, from
+    the fitted model. The prior is perturbed as well, so that a constant of which the data say
+    little keeps its uncertainty.
+    """
+    batches = picks.shape[1]
+    fresh = (rng.random(picks.shape) < SMOOTHING / (batches + SMOOTHING))[:, :, None]
+    scores = (fit.scores - fit.scores.mean(axis=0)) * np.sqrt(batches / (batches - 1))
+    total = np.where(fresh, 0.0, scores[picks]).sum(axis=1)
+    modelled = _counts(picks, fresh[:, :, 0])
+    for information, times in zip(fit.information, modelled.T, strict=True):
+        total += (
+            np.sqrt(times)[:, None] * rng.standard_normal(total.shape) @ matrix_root(information)
+        )
+    total += np.sqrt(problem.terms.derivatives(fit.mode)[1]) * rng.standard_normal(total.shape)
+    shift = -_scoring_step(problem, fit, np.arange(batches)[None], total)
+
+    mean, sd, error = pool(fit.own[None], fit.own_variances[None])
+    variances = fit.own_variances[picks]
+    drawn = mean + np.sqrt(sd**2 + variances) * rng.standard_normal(variances.shape)
+    new_mean, new_sd, new_error = pool(np.where(fresh, drawn, fit.own[picks]), variances)
+    centre, spread, _ = pool(_own_at(fit, shift), fit.own_variances[None])
+    # The mean's error is mirrored in its coordinate, so that a positive mean stays positive.
+    terms, means = problem.terms, _positions(problem)[0]
+    u = np.tile(fit.mode, (len(picks), 1))
+    slope = (terms.values(u[0] + 1e-6) - terms.values(u[0]))[means] / 1e-6
+    u[:, means] += (
+        centre - terms.values(fit.mode)[means] - (new_mean - mean) * error / new_error
+    ) / slope
+    return _assembled(problem, fit, shift, terms.values(u)[:, means], spread * sd / new_sd)
+
+
+def _positions(problem: Problem) -> Array:
+    return np.array(problem.dynamics.pairs(), dtype=int).reshape(-1, 2).T
+
+
+def _counts(picks: Array, weights: Array | None = None) -> Array:
+    """How often each row holds each batch."""
+    cells = (picks + picks.shape[1] * np.arange(len(picks))[:, None]).ravel()
+    flat = None if weights is None else weights.ravel()
+    return np.bincount(cells, flat, minlength=picks.size).reshape(picks.shape)
+
+
+def _scoring_step(problem: Problem, fit: Fit, picks: Array, scores: Array) -> Array:
+    """The change of coordinates that these scores ask for, with the populations' sds held."""
+    free = np.setdiff1d(np.arange(len(fit.mode)), _positions(problem)[1])
+    prior = np.diag(problem.terms.derivatives(fit.mode)[1])
+    curvature = np.tensordot(_counts(picks), fit.information, axes=1) + prior
+    shift = np.zeros(scores.shape)
+    shift[:, free] = solve(curvature[:, free[:, None], free], scores[:, free])
+    return shift
+
+
+def _own_at(fit: Fit, shift: Array) -> Array:
+    return fit.own + np.tensordot(shift, fit.own_slopes, axes=1)
+
+
+def _assembled(problem: Problem, fit: Fit, shift: Array, mean: Array, sd: Array) -> Array:
+    means, sds = _positions(problem)
+    values = problem.terms.values(fit.mode + shift)
+    values[:, means], values[:, sds] = mean, sd
+    return np.where(np.isfinite(problem.terms.coordinates(values)), values, np.nan)
+
+
+def pool(values: Array, variances: Array) -> tuple[Array, Array, Array]:
+    """Mean, sd and the mean's standard error of a population that is measured with error.
+
+    ``values`` and their error ``variances`` have shape (rows, batches, populations). The estimate
+    maximises the likelihood times the sd. That is the sample sd if there is no error, and is not
+    zero if error could explain all the spread.
+    """
+    batches = values.shape[1]
+    between = values.var(axis=1, ddof=1, keepdims=True) + variances.min(axis=1, keepdims=True)
+    for _ in range(_MAX_POOLING_STEPS):
+        weights = 1 / (between + variances)
+        total = weights.sum(axis=1, keepdims=True)
+        mean = (weights * values).sum(axis=1, keepdims=True) / total
+        misfit = ((weights * (values - mean)) ** 2).sum(axis=1, keepdims=True)
+        factor = (misfit + 1 / between) / total
+        between = between * factor
+        if not (np.abs(factor - 1) > 1e-3 / batches).any():
+            break
+    constant = (np.ptp(values, axis=1) == 0) & (variances.max(axis=1) == 0)
+    return mean[:, 0], np.where(constant, np.nan, np.sqrt(between[:, 0])), total[:, 0] ** -0.5

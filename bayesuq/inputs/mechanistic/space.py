@@ -1,0 +1,175 @@
+"""Each parameter's prior, and the unconstrained, unit-free coordinate that goes with it."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._arrays import Array
+from ...errors import InputError
+from ..priors import Prior
+
+IDENTITY, LOG, LOGIT = 0, 1, 2
+#: Standard deviations of the logarithm under the default priors.
+GUESS_WIDTH, BETWEEN_WIDTH, RESIDUAL_WIDTH, START_WIDTH = 1.0, 1.5, 2.0, 2.5
+#: Where the default priors put an sd, as a share of the size of what varies.
+BETWEEN_SHARE, RESIDUAL_SHARE = 0.2, 0.1
+_ARGUMENTS = {
+    "Normal": ("mu", "sigma"),
+    "LogNormal": ("mu", "sigma"),
+    "HalfNormal": ("sigma",),
+    "Exponential": ("lam",),
+    "Gamma": ("alpha", "beta"),
+    "Beta": ("alpha", "beta"),
+    "Uniform": ("lower", "upper"),
+}
+
+
+class Terms(NamedTuple):
+    """A prior in numbers, so that one compiled model serves all priors.
+
+    A parameter is ``offset + factor * inverse_link(u)``. The log density of ``u`` is
+    ``slope u - precision u² / 2 - decay exp(power u) - logistic log(1 + exp(u))``.
+    """
+
+    link: Any
+    offset: Any = 0.0
+    factor: Any = 1.0
+    slope: Any = 0.0
+    precision: Any = 0.0
+    decay: Any = 0.0
+    power: Any = 0.0
+    logistic: Any = 0.0
+
+    def values(self, u: Any, xp: Any = np) -> Any:
+        """Parameters for coordinates. ``xp`` is NumPy or ``pytensor.tensor``."""
+        bent = xp.exp(u - xp.where(self.link == LOGIT, xp.logaddexp(0.0, u), 0.0))
+        return self.offset + self.factor * xp.where(self.link == IDENTITY, u, bent)
+
+    def log_density(self, u: Any, xp: Any = np) -> Any:
+        """The log prior of each coordinate, up to a constant."""
+        tails = self.decay * xp.exp(self.power * u) + self.logistic * xp.logaddexp(0.0, u)
+        return self.slope * u - self.precision * u * u / 2 - tails
+
+    def derivatives(self, u: Array) -> tuple[Array, Array]:
+        """The slope of `log_density`, and minus its second derivative."""
+        tail, share = self.decay * self.power * np.exp(self.power * u), special.expit(u)
+        slope = self.slope - self.precision * u - tail - self.logistic * share
+        return slope, self.precision + self.power * tail + self.logistic * share * (1 - share)
+
+    def coordinates(self, values: Array) -> Array:
+        """The inverse of `values`."""
+        unit = (values - self.offset) / self.factor
+        with np.errstate(all="ignore"):
+            bent = np.where(self.link == LOG, np.log(unit), special.logit(unit))
+        return np.where(self.link == IDENTITY, unit, bent)
+
+    def mode(self) -> Array:
+        """The coordinates at which the prior is highest."""
+        with np.errstate(all="ignore"):
+            return np.where(self.link == LOGIT, special.logit(self.slope / self.logistic), 0.0)
+
+    def width(self) -> Array:
+        """The prior's standard deviation, judged by its curvature at the mode."""
+        return self.derivatives(self.mode())[1] ** -0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """The prior of one parameter, or of its negative if ``sign`` is -1."""
+
+    prior: Prior
+    sign: float = 1.0
+
+    def terms(self) -> Terms:
+        """The prior in numbers."""
+        name, first, last = self.prior.name, *(self._argument(i) for i in (0, -1))
+        if name == "Normal":
+            return Terms(IDENTITY, first, last, precision=1.0)
+        if name == "LogNormal":
+            return Terms(LOG, factor=self.sign * np.exp(first), precision=last**-2)
+        if name == "HalfNormal":
+            return Terms(LOG, factor=last, slope=1.0, decay=0.5, power=2.0)
+        if name in ("Exponential", "Gamma"):
+            shape = first if name == "Gamma" else 1.0
+            return Terms(LOG, factor=shape / last, slope=shape, decay=shape, power=1.0)
+        if name == "Beta":
+            return Terms(LOGIT, slope=first, logistic=first + last)
+        return Terms(LOGIT, first, last - first, slope=1.0, logistic=2.0)
+
+    def _argument(self, position: int) -> float:
+        return float(self.prior.arguments[_ARGUMENTS[self.prior.name][position]])
+
+    def centre(self) -> float:
+        """A typical value."""
+        terms = stack({"": self})
+        return float(terms.values(terms.mode())[0])
+
+    def size(self) -> float:
+        """A typical magnitude, which is positive even if the prior is centred on zero."""
+        terms = self.terms()
+        spread = {IDENTITY: terms.factor, LOG: 0.0, LOGIT: terms.factor / 4}[terms.link]
+        return max(abs(self.centre()), spread)
+
+
+def stack(beliefs: Mapping[str, Belief]) -> Terms:
+    """The terms of several priors, each an array with an entry a parameter."""
+    return Terms(*np.array([belief.terms() for belief in beliefs.values()], dtype=float).T)
+
+
+def around(guess: float, width: float) -> Belief:
+    """A lognormal prior with this median, on the same side of zero."""
+    return Belief(Prior("LogNormal", mu=np.log(abs(guess)), sigma=width), float(np.sign(guess)))
+
+
+def is_number(value: object) -> bool:
+    """Whether this is one finite number."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and bool(np.isfinite(float(value)))  # type: ignore[arg-type]
+
+
+def stated(name: str, given: Any, *, sd: bool = False) -> Belief:
+    """What the user said of a parameter: a rough guess or a `Prior`."""
+    if isinstance(given, Prior):
+        _require_supported(name, given)
+        belief = Belief(given)
+    elif is_number(given) and given != 0:
+        belief = around(given, GUESS_WIDTH)
+    else:
+        raise InputError(
+            f"{name!r} needs a rough guess other than zero, which sets its sign and size, or a "
+            f'prior, such as bq.Prior("Normal", mu=0, sigma=1); got {given!r}.'
+        )
+    terms = belief.terms()
+    if sd and (terms.link == IDENTITY or terms.offset < 0 or terms.factor < 0):
+        raise InputError(
+            f"{name!r} is a standard deviation, so it needs a positive guess or a prior on "
+            f'positive values, such as bq.Prior("HalfNormal", sigma=1); got {given!r}.'
+        )
+    return belief
+
+
+def _require_supported(name: str, prior: Prior) -> None:
+    if not prior.has(prior.name, *_ARGUMENTS.get(prior.name, ("",))):
+        known = ", ".join(f"{kind}({', '.join(names)})" for kind, names in _ARGUMENTS.items())
+        raise InputError(f"The prior for {name!r} must be one of {known}; got {prior!r}.")
+    if not all(map(is_number, prior.arguments.values())):
+        raise InputError(f"The prior for {name!r} takes single finite numbers; got {prior!r}.")
+    if prior.name != "Uniform":
+        prior.positive(*(argument for argument in prior.arguments if argument != "mu"))
+    elif prior.arguments["lower"] >= prior.arguments["upper"]:
+        raise InputError(f"The prior for {name!r} needs lower below upper; got {prior!r}.")
+
+
+def for_start(values: Array) -> tuple[Belief, Belief]:
+    """Wide priors for the mean and the sd of these starting values."""
+    mean, sd = float(values.mean()), float(values.std(ddof=1))
+    spread = around(sd, START_WIDTH)
+    if (values > 0).all():
+        return around(mean, START_WIDTH), spread
+    return Belief(Prior("Normal", mu=mean, sigma=30 * sd)), spread
