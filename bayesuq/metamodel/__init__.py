@@ -1,0 +1,1 @@
+"""Stochastic kriging on plain arrays. It imports nothing else of the package."""

@@ -1,0 +1,278 @@
+"""Stochastic kriging (Ankenman, Nelson and Staum 2010)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .expansion import Expansion
+from .likelihood import Array, Kernel, Likelihood, factorise
+from .threads import small_problem
+
+MAX_POINTS = 5000
+_ROWS = 1 << 16  # cells of a kernel matrix that are formed at a time
+
+
+@dataclass(frozen=True, eq=False)
+class LeaveOneOut:
+    """Each design point predicted from all the others.
+
+    Attributes
+    ----------
+    observed, predicted : ndarray
+    variance : ndarray
+        Of the prediction.
+    noise : ndarray
+        The variance of the observation.
+    """
+
+    observed: Array
+    predicted: Array
+    variance: Array
+    noise: Array
+
+    @property
+    def z(self) -> Array:
+        """Errors in standard deviations: about standard normal if the model is right."""
+        sd = np.sqrt(self.variance + self.noise)
+        return (self.observed - self.predicted) / np.where(sd > 0, sd, np.inf)
+
+
+class StochasticKriging:
+    """A Gaussian-process metamodel of noisy outputs, with a noise variance for each point.
+
+    The kernel is ``variance * exp(-sum(theta * (x - x')**2))`` around an estimated constant,
+    whose uncertainty is part of the predicted variance (Xie et al. 2023, eqs. 6 and 7).
+
+    Parameters
+    ----------
+    procedure : {"default", "published"}
+        The default adds a linear term with shrunken slopes, and maximises the restricted
+        likelihood under weak priors. "published" is plain maximum likelihood.
+    nugget : bool
+        Also estimate variation that neither the coordinates nor ``noise`` explain.
+    theta, variance : array and float, optional
+        Hold the kernel at these values, in the units of the data, with no linear term.
+    """
+
+    def __init__(
+        self,
+        *,
+        procedure: str = "default",
+        nugget: bool | str = False,
+        theta: Any = None,
+        variance: float | None = None,
+    ) -> None:
+        if procedure not in ("default", "published"):
+            raise ValueError(f'procedure must be "default" or "published"; got {procedure!r}.')
+        if (theta is None) != (variance is None):
+            raise ValueError("Give theta and variance together, or neither.")
+        self._procedure = procedure
+        self._nugget = "doubtful" if nugget is True else nugget or None
+        self._fixed = None if variance is None else (np.asarray(theta, float), float(variance))
+        self._fitted = False
+
+    def fit(self, X: Any, y: Any, noise: Any = 0.0) -> StochasticKriging:
+        """Fit to the mean outputs at the design points.
+
+        Parameters
+        ----------
+        X : array, shape (k, d)
+        y : array, shape (k,)
+        noise : float or array, shape (k,)
+            The variance of each ``y``: a sample variance divided by its number of replications.
+        """
+        return self._fit(X, y, noise, None, True)
+
+    def refit(self, X: Array, y: Array, noise: Array, *, optimise: bool) -> StochasticKriging:
+        """Fit to slightly different outputs at the same points, starting from the last kernel."""
+        k, factor = self._kernel, self._y_scale**2
+        last = Kernel(k.theta, k.variance * factor, k.slopes * factor, k.nugget * factor)
+        return self._fit(X, y, noise, last if k.variance > 0 else None, optimise)
+
+    def _fit(
+        self, X: Any, y: Any, noise: Any, last: Kernel | None, optimise: bool
+    ) -> StochasticKriging:
+        X, y, noise = _checked(X, y, noise)
+        self._given = y, noise
+        X, y, noise, self._row = _merged(X, y, noise)
+        self._x_centre = X.mean(axis=0)
+        varies = np.ptp(X, axis=0) > 0
+        self._x_scale = np.where(varies, X.std(axis=0), np.inf)
+        self._X = (X - self._x_centre) / self._x_scale
+        self._y_centre, self._y_scale = _level_and_signal(y, noise, int(varies.sum()))
+        unit = self._y_scale or 1.0
+        self._y, self._noise = (y - self._y_centre) / unit, noise / unit / unit
+        with small_problem(len(X)):
+            if self._fixed is not None:
+                self._y_scale = unit
+                self._kernel = self._fixed_kernel(*self._fixed, varies)
+            elif self._y_scale == 0 or not varies.any():
+                self._kernel = Kernel(np.zeros(len(varies)), 0.0, np.zeros(len(varies)))
+            else:
+                if last is not None:
+                    v = unit**2
+                    last = Kernel(last.theta, last.variance / v, last.slopes / v, last.nugget / v)
+                model = Likelihood(
+                    self._X, self._y, self._noise, self._procedure == "default", self._nugget
+                )
+                self._kernel = model.maximise(last) if optimise or last is None else last
+            self._solve()
+        self._fitted = True
+        return self
+
+    def _fixed_kernel(self, theta: Array, variance: float, varies: Array) -> Kernel:
+        d = len(varies)
+        if theta.shape not in ((), (d,)) or not (np.all(theta >= 0) and 0 < variance < np.inf):
+            raise ValueError(f"theta needs 1 or {d} values of 0 or more, and variance be positive.")
+        self._x_scale = np.where(varies, self._x_scale, 1.0)
+        return Kernel(theta * self._x_scale**2, variance / self._y_scale**2, np.zeros(d))
+
+    def _solve(self) -> None:
+        kernel = self._kernel
+        factor = factorise(kernel(self._X, self._X), self._noise + kernel.nugget)
+        self._root = lapack.dtrtri(factor, lower=1)[0]
+        self._ones = self._root.sum(axis=1)
+        whitened = self._root @ self._y
+        self._level = (self._ones @ whitened) / (self._ones @ self._ones)
+        self._alpha = lapack.dpotrs(factor, self._y - self._level, lower=1)[0]
+
+    def predict(self, X: Any) -> tuple[Array, Array]:
+        """The mean and the variance of the response at each row of ``X``."""
+        points = self._scaled(X)
+        mean, variance = np.empty(len(points)), np.empty(len(points))
+        step = max(256, _ROWS // len(self._X))
+        with small_problem(len(self._X)):
+            for start in range(0, len(points), step):
+                rows = slice(start, start + step)
+                cross = self._kernel(points[rows], self._X)
+                mean[rows] = cross @ self._alpha
+                whitened, trend = self._whiten(cross)
+                explained = np.einsum("ij,ij->j", whitened, whitened)
+                variance[rows] = self._kernel.diagonal(points[rows]) - explained + trend**2
+        variance = np.maximum(variance, 0.0) + self._kernel.nugget
+        return self._y_centre + self._y_scale * (self._level + mean), self._y_scale**2 * variance
+
+    def _whiten(self, cross: Array) -> tuple[Array, Array]:
+        whitened = blas.dtrmm(1.0, self._root, cross.T, lower=1)
+        return whitened, (1 - self._ones @ whitened) / np.linalg.norm(self._ones)
+
+    def covariance(self, X: Any) -> Array:
+        """The covariance of the response between the rows of ``X``, without the nugget."""
+        points = self._scaled(X)
+        whitened, trend = self._whiten(self._kernel(points, self._X))
+        matrix = self._kernel(points, points) - whitened.T @ whitened + np.outer(trend, trend)
+        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0.0))
+        return self._y_scale**2 * matrix
+
+    def leave_one_out(self) -> LeaveOneOut:
+        """Predict each point from the others, at the fitted hyperparameters (Dubrule 1983).
+
+        Repeated points are left out together.
+        """
+        self._require_fit()
+        y, noise = self._given
+        if len(self._X) == 1:
+            return LeaveOneOut(y, np.full(len(y), self._y_centre), np.zeros(len(y)), noise)
+        ones = self._ones @ self._root
+        precision = (self._root**2).sum(axis=0) - ones**2 / (self._ones @ self._ones)
+        precision = np.maximum(precision, 1e-300)
+        predicted = self._y_centre + self._y_scale * (self._y - self._alpha / precision)
+        variance = self._y_scale**2 * np.maximum(1 / precision - self._noise, 0.0)
+        return LeaveOneOut(y, predicted[self._row], variance[self._row], noise)
+
+    @property
+    def nugget(self) -> float:
+        """The estimated variance that the coordinates do not explain."""
+        self._require_fit()
+        return float(self._kernel.nugget * self._y_scale**2)
+
+    @property
+    def expansion(self) -> Expansion:
+        """The predicted mean as a formula, in the units of the data."""
+        self._require_fit()
+        kernel, scale = self._kernel, self._x_scale
+        slopes = self._y_scale * kernel.slopes * (self._alpha @ self._X) / scale
+        return Expansion(
+            self._y_centre + self._y_scale * self._level,
+            self._x_centre,
+            slopes,
+            self._X * np.where(np.isfinite(scale), scale, 0.0),
+            kernel.theta / scale**2,
+            self._y_scale * kernel.variance * self._alpha,
+        )
+
+    def _require_fit(self) -> None:
+        if not self._fitted:
+            raise RuntimeError("Call fit(X, y, noise) first.")
+
+    def _scaled(self, X: Any) -> Array:
+        self._require_fit()
+        points, d = np.asarray(X, dtype=float), len(self._x_centre)
+        if points.ndim < 2:
+            points = points.reshape(-1, 1) if d == 1 else points.reshape(1, -1)
+        if points.ndim != 2 or points.shape[1] != d or not np.isfinite(points).all():
+            raise ValueError(f"X must be finite with {d} columns, as in fit; got {points.shape}.")
+        return (points - self._x_centre) / self._x_scale
+
+
+def _checked(X: Any, y: Any, noise: Any) -> tuple[Array, Array, Array]:
+    X, y, noise = (np.array(a, dtype=float) for a in (X, y, noise))
+    X = X[:, None] if X.ndim == 1 else X
+    y, noise = (a[:, 0] if a.ndim == 2 and a.shape[1] == 1 else a for a in (y, noise))
+    if X.ndim != 2 or y.shape != (len(X),) or noise.shape not in ((), y.shape):
+        raise ValueError(
+            "X needs shape (k, d), y shape (k,) and noise one value or k; "
+            f"got {X.shape}, {y.shape} and {noise.shape}."
+        )
+    if not 1 <= len(X) <= MAX_POINTS:
+        raise ValueError(f"Kriging takes 1 to {MAX_POINTS:,} points; got {len(X):,}.")
+    for name, values in (("X", X), ("y", y), ("noise", noise)):
+        if not np.isfinite(values).all():
+            rows = np.argwhere(~np.isfinite(np.atleast_1d(values)))[:5, 0].tolist()
+            raise ValueError(f"{name} has NaN or infinite values in rows {rows}. Remove them.")
+    if (noise < 0).any():
+        raise ValueError(f"noise is a variance and cannot be negative; got {noise.min():g}.")
+    return X, y, np.broadcast_to(noise, y.shape)
+
+
+def _merged(X: Array, y: Array, noise: Array) -> tuple[Array, Array, Array, Array]:
+    """Repeated points as one, and the merged row of each given row."""
+    seen: dict[bytes, int] = {}
+    row = np.array([seen.setdefault(point.tobytes(), len(seen)) for point in X + 0.0])
+    if len(seen) == len(X):
+        return X, y, noise, row
+    first = np.unique(row, return_index=True)[1]
+    mean, variance = y[first], noise[first]
+    for i in np.flatnonzero(np.bincount(row) > 1):
+        values, noises = y[row == i] - mean[i], noise[row == i]
+        if (exact := values[noises == 0]).size:
+            # Outputs said to be exact may disagree: their scatter is then the noise.
+            mean[i] += exact.mean()
+            variance[i] = exact.var() / max(exact.size - 1, 1)
+        else:
+            variance[i] = 1 / (1 / noises).sum()
+            mean[i] += variance[i] * (values / noises).sum()
+    return X[first], mean, variance, row
+
+
+def _level_and_signal(y: Array, noise: Array, dimensions: int) -> tuple[float, float]:
+    """The weighted mean of ``y``, and its spread beyond the noise (at least what could hide)."""
+    middle = float(np.median(y))
+    unit = max(float(np.ptp(y)), float(np.sqrt(noise.max())))
+    if unit == 0:
+        return middle, 0.0
+    y, noise = (y - middle) / unit, noise / unit / unit
+    signal = float(y.var() + noise.min()) or float(noise.mean())
+    level = 0.0
+    for _ in range(12):
+        weights = signal / (noise + signal)
+        level = float(weights @ y / weights.sum())
+        excess = weights**2 @ ((y - level) ** 2 - noise) / (weights @ weights)
+        hidden = signal * max(np.sqrt(2 / (weights @ weights)), dimensions / weights.sum())
+        hidden = min(hidden, float(np.median(noise)) + max(excess, 0.0)) or hidden
+        signal = float(max(excess, 0.5 * hidden))
+    return middle + unit * level, unit * signal**0.5

@@ -1,0 +1,82 @@
+"""Scales on which a skewed or bounded response is easier to model.
+
+Every constant of a link comes from the outputs themselves, so a change of units or of origin
+changes nothing.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .likelihood import Array
+from .noise import Replications
+
+_LIMIT = 100.0
+
+
+@dataclass(frozen=True)
+class Link:
+    """``output = origin + unit * h(latent)``, increasing in the latent value.
+
+    ``h`` is the identity; ``exp`` for "log"; ``-exp(-latent)`` for "reflected log"; the
+    logistic function for "logit"; or ``sinh`` for "asinh".
+    """
+
+    kind: str = "identity"
+    origin: float = 0.0
+    unit: float = 1.0
+
+    def to_output(self, latent: Array) -> Array:
+        """Latent values on the scale of the output."""
+        return self.origin + self.unit * self._curve(latent)[0]
+
+    def slope(self, latent: Array) -> Array:
+        """The derivative of `to_output`."""
+        return self.unit * self._curve(latent)[1]
+
+    def _curve(self, latent: Array) -> tuple[Array, Array]:
+        if self.kind == "identity":
+            return latent, np.ones(np.shape(latent))
+        latent = np.clip(latent, -_LIMIT, _LIMIT)
+        if self.kind == "logit":
+            return special.expit(latent), special.expit(latent) * special.expit(-latent)
+        if self.kind == "asinh":
+            return np.sinh(latent), np.cosh(latent)
+        sign = 1 if self.kind == "log" else -1
+        return sign * np.exp(sign * latent), np.exp(sign * latent)
+
+    def to_latent(self, output: Array, margin: Array) -> Array:
+        """The inverse of `to_output`, for outputs kept ``margin`` away from a bound."""
+        h, margin = (output - self.origin) / self.unit, margin / self.unit + 1e-12
+        if self.kind == "logit":
+            margin = np.minimum(margin, 0.25)
+            return special.logit(np.clip(h, margin, 1 - margin))
+        if self.kind == "asinh":
+            return np.arcsinh(h)
+        if self.kind == "identity":
+            return h
+        sign = 1 if self.kind == "log" else -1
+        return sign * np.log(np.maximum(sign * h, margin))
+
+
+def candidates(runs: Replications, smooth: Array) -> list[Link]:
+    """The links worth trying, given the runs and a smoothed mean at each point."""
+    if runs.two_valued:
+        return [Link("logit", runs.lowest, runs.highest - runs.lowest)] if runs.noisy else []
+    levels = (runs.means + smooth) / 2
+    low, lower, middle, upper, high = np.quantile(levels, [0.03, 0.25, 0.5, 0.75, 0.97])
+    links = []
+    for sign, kind, bound in ((1, "log", runs.lowest), (-1, "reflected log", runs.highest)):
+        long, short = (high - middle, middle - low)[::sign]
+        means = sign * runs.means
+        floor = min(sign * bound, means.min() - 0.5 * (np.quantile(means, 0.1) - means.min()))
+        height = float(np.median(means[means > floor])) - floor if means.max() > floor else 0.0
+        reachable = runs.noisy or means.min() > floor
+        if long > 1.3 * short and reachable and 0 < height < 4 * (high - low):
+            links.append(Link(kind, sign * floor, height))
+    if upper > lower and np.ptp(runs.means) > 12 * (upper - lower):
+        links.append(Link("asinh", middle, upper - lower))
+    return links

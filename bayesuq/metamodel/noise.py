@@ -1,0 +1,148 @@
+"""The variance of one replication, as a smooth function of the design point.
+
+Raw sample variances make poor weights. When outputs are skewed, a point whose runs happened to
+be low also looks precise, and the whole fit is pulled down.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .likelihood import Array
+
+_RIDGES = (1e-3, 0.03, 0.15, 0.6, 3.0, 30.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Replications:
+    """The runs at each design point, summarised.
+
+    ``halves`` has the variances of the odd and of the even runs, NaN where there are too few.
+    """
+
+    counts: Array
+    means: Array
+    variances: Array
+    halves: Array
+    lowest: float
+    highest: float
+    two_valued: bool
+
+    @classmethod
+    def of(cls, point: Array, y: Array) -> Replications:
+        """Summarise outputs ``y``; ``point`` numbers their design points from 0, with no gaps."""
+        order = np.argsort(point, kind="stable")
+        point, y = point[order], y[order]
+        size = int(point[-1]) + 1
+        counts, means, variances = _moments(point, y, size)
+        odd = np.arange(len(y)) % 2 == 1
+        halves = np.array([_moments(point[half], y[half], size)[2] for half in (odd, ~odd)])
+        lowest, highest = float(y.min()), float(y.max())
+        two = lowest < highest and bool(((y == lowest) | (y == highest)).all())
+        return cls(counts, means, variances, halves, lowest, highest, two)
+
+    @property
+    def noisy(self) -> bool:
+        """Whether any two runs at one point differ."""
+        return bool((self.variances > 0).any())
+
+
+def _moments(point: Array, y: Array, size: int) -> tuple[Array, Array, Array]:
+    counts = np.bincount(point, minlength=size)
+    anchor = np.zeros(size)
+    anchor[point] = y  # Differences from one run make equal runs give exactly zero variance.
+    offset = y - anchor[point]
+    shift = np.bincount(point, offset, size) / np.maximum(counts, 1)
+    squares = np.bincount(point, (offset - shift[point]) ** 2, size)
+    return counts, anchor + shift, np.where(counts > 1, squares / np.maximum(counts - 1, 1), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseModel:
+    """A log-linear model of the variance, and its value at each design point."""
+
+    at_points: Array
+    centre: Array
+    coefficients: Array
+    limits: tuple[float, float]
+
+    def predict(self, features: Array) -> Array:
+        """The variance of one run at new points, within the range seen so far."""
+        if not self.at_points.any():
+            return np.zeros(len(features))
+        logs = self.coefficients[0] + (features - self.centre) @ self.coefficients[1:]
+        return np.exp(np.clip(logs, *self.limits))
+
+
+def fit_noise(features: Array, runs: Replications) -> NoiseModel:
+    """A gamma regression with a ridge penalty; each point's value leaves its own runs out.
+
+    A point's own variance gets weight only as far as its two halves agree that it differs from
+    the regression.
+    """
+    k, d = features.shape
+    if not runs.noisy:
+        return NoiseModel(np.zeros(k), np.zeros(d), np.zeros(d + 1), (0.0, 0.0))
+    weights = np.sqrt(runs.counts - 1.0)
+    weights /= weights.sum()
+    variances = np.nan_to_num(runs.variances)
+    typical = float(np.median(variances[variances > 0])) * np.mean(variances > 0)
+    logs = np.log(np.where(variances > 0, variances, 0.3 * typical))
+    centre = weights @ features
+    basis = np.column_stack([np.ones(k), features - centre])
+    solver = _best_ridge(basis, weights, logs)
+    leverage = np.minimum(np.einsum("ij,ji->i", basis, solver), 0.9)
+
+    coefficients = solver @ logs
+    for _ in range(10):
+        fitted = basis @ coefficients
+        ratio = variances / np.exp(fitted)
+        coefficients += 0.7 * (solver @ (fitted + _damped(ratio)) - coefficients)
+    fitted = basis @ coefficients
+    left_out = fitted - leverage / (1 - leverage) * _damped(variances / np.exp(fitted))
+    smooth = np.exp(np.maximum(left_out, fitted - 2.0))
+
+    own = _credibility(runs.halves / smooth) * (runs.counts > 3)
+    blended = (1 - own) * smooth + own * variances
+    factor = float((runs.counts - 1) @ (variances / blended) / (runs.counts - 1).sum())
+    coefficients[0] += np.log(factor)
+    limits = fitted.min() + np.log(factor), fitted.max() + np.log(factor) + 1.0
+    return NoiseModel(blended * factor, centre, coefficients, limits)
+
+
+def _damped(ratio: Array) -> Array:
+    """The working residual, ``ratio - 1``, growing only logarithmically past 10."""
+    return np.minimum(ratio, 10.0) - 1 + 3 * np.log(np.maximum(ratio, 10.0) / 10)
+
+
+def _best_ridge(basis: Array, weights: Array, y: Array) -> Array:
+    """The matrix that takes responses to coefficients, with the penalty that predicts best."""
+    weighted = basis.T * weights
+    if basis.shape[1] == 1:
+        return weighted
+    eigenvalues, vectors = np.linalg.eigh(weighted[1:] @ basis[:, 1:])
+    scores = basis[:, 1:] @ vectors
+    pulled = (weights * y) @ scores
+
+    def error(ridge: float) -> float:
+        shrink = 1 / (eigenvalues + ridge)
+        leverage = np.minimum(weights * (1 + scores**2 @ shrink), 0.99)
+        residual = y - weights @ y - scores @ (pulled * shrink)
+        return float(weights @ (residual / (1 - leverage)) ** 2)
+
+    shrink = 1 / (eigenvalues + min(_RIDGES, key=error))
+    return np.vstack([weights, (vectors * shrink) @ (scores.T * weights)])
+
+
+def _credibility(halves: Array) -> float:
+    """The reliability of a whole sample variance, from the agreement of its halves."""
+    usable = np.log(halves[:, np.isfinite(halves).all(axis=0)] + 0.3)
+    if usable.shape[1] < 8 or (np.ptp(usable, axis=1) == 0).any():
+        return 0.0
+    correlation = min(float(np.corrcoef(usable)[0, 1]), 0.999)
+    proven = max(
+        0.0, float(np.tanh(np.arctanh(max(correlation, 0)) - 2.5 / np.sqrt(usable.shape[1])))
+    )
+    return 2 * proven / (1 + proven)
