@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 import hashlib
 import numbers
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
-from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
 
@@ -91,15 +88,3 @@ def correlation_of(values: Array) -> Array:
     matrix = unit.T @ unit
     np.fill_diagonal(matrix, 1.0)
     return matrix
-
-
-@functools.cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
-
-    return ThreadpoolController()
-
-
-def one_thread(when: bool = True) -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread: faster on small matrices, and the same sums on every run."""
-    return _controller().limit(limits=1 if when else None, user_api="blas")

@@ -75,6 +75,11 @@ def emit(notes: Iterable[Warning]) -> None:
         warnings.warn(note, stacklevel=level)
 
 
+def about(subject: str, notes: Iterable[BayesUQWarning]) -> list[BayesUQWarning]:
+    """The same warnings, with what they concern in front."""
+    return [type(note)(f"{subject}: {note}") for note in notes]
+
+
 def suggest(word: object, options: Iterable[object]) -> str:
     """A sentence that offers the closest option, or lists them all."""
     names = [str(option) for option in options]

@@ -167,6 +167,10 @@ class Input(ABC):
         """Which rows are fit to hand to a simulator, given the central row."""
         return np.isfinite(values).all(axis=1)
 
+    def derived(self, values: Array) -> dict[str, Array]:
+        """Further columns for a table of runs, which other tools may prefer to the parameters."""
+        return {}
+
     def parts(self) -> dict[str, list[int]]:
         """Named groups of coordinates, for an attribution within this input."""
         return {}

@@ -36,6 +36,11 @@ def bootstrap(family: Family, count: int, procedure: str, rng: np.random.Generat
     return Draws(family.parameters, values, {"sampler": "bootstrap", "redrawn": redrawn}, notes)
 
 
+def smoothing(observations: int) -> float:
+    """The chance that a value of a default resample comes from the fitted family."""
+    return SMOOTHING / (observations + SMOOTHING)
+
+
 def smoothed_resamples(family: Family, count: int, rng: np.random.Generator) -> Array:
     """Resamples in which each value comes from the data or, less often, the fitted family.
 
@@ -44,7 +49,7 @@ def smoothed_resamples(family: Family, count: int, rng: np.random.Generator) -> 
     """
     data = family.data
     samples = data[rng.integers(len(data), size=(count, len(data)))]
-    fresh = rng.random(samples.shape) < SMOOTHING / (len(data) + SMOOTHING)
+    fresh = rng.random(samples.shape) < smoothing(len(data))
     samples[fresh] = family.generate(rng, int(fresh.sum()), *family.estimate())
     return samples
 

@@ -131,6 +131,9 @@ class Normal(_NormalOnScale):
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.normal(*self.moments(*theta), size)
 
+    def from_score(self, z: Array, *theta: Any) -> Array:
+        return self.moments(*theta)[0] + theta[-1] * z
+
     def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
         return stats.norm, self.moments(*theta)
 
@@ -214,6 +217,9 @@ class Exponential(GammaRate):
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.exponential(1 / theta[0], size)
 
+    def from_score(self, z: Array, *theta: Any) -> Array:
+        return -special.log_ndtr(-z) / theta[0]
+
     def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
         return stats.expon, (0.0, 1 / theta[0])
 
@@ -274,6 +280,9 @@ class Gamma(_ShapeScale):
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.gamma(theta[0], theta[1], size)
+
+    def from_score(self, z: Array, *theta: Any) -> Array:
+        return theta[1] * special.gammainccinv(theta[0], np.minimum(special.ndtr(-z), 1 - 1e-16))
 
     def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
         return stats.gamma, (theta[0], 0.0, theta[1])

@@ -230,7 +230,7 @@ class Categorical(Bernoulli):
         """The labels, in the order of the parameters."""
         labels = self._categories
         if labels is None:
-            seen = {_plain(v) for v in validation.column_of("Categorical", self._given).tolist()}
+            seen = {_plain(v) for v in validation.column_of("Categorical", self.given).tolist()}
             labels = sorted(seen, key=lambda label: (isinstance(label, str), label))
         if not 2 <= len({str(label) for label in labels}) == len(labels) <= MAX_CATEGORIES:
             raise InputError(
@@ -241,7 +241,7 @@ class Categorical(Bernoulli):
 
     @cached_property
     def recorded(self) -> Array:
-        values = validation.column_of("Categorical", self._given)
+        values = validation.column_of("Categorical", self.given)
         validation.require_count("Categorical", values, 2)
         code = {label: i for i, label in enumerate(self.categories)}
         codes = np.array([code.get(_plain(v), -1) for v in values.tolist()], dtype=float)

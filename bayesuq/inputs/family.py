@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 
 from .._arrays import Array, significant
 from ..errors import BayesUQWarning, InputError
@@ -48,7 +49,7 @@ class Family(Input):
     invertible = True
 
     def __init__(self, data: Any, *, prior: Any = None, rounded_to: float | None = None) -> None:
-        self._given = validation.snapshot(data)
+        self.given = validation.snapshot(data)
         self.prior = prior
         self.rounded_to = rounded_to
 
@@ -130,6 +131,10 @@ class Family(Input):
         """Draws of the default bootstrap."""
         return bootstrap.studentised(self, count, rng)
 
+    def from_score(self, z: Array, *theta: Any) -> Array:
+        """The quantiles at these normal scores."""
+        return self.evaluate("ppf", np.clip(special.ndtr(z), 1e-16, 1 - 1e-16), theta)
+
     def valid(self, *theta: Any) -> Any:
         """Which parameters define a distribution."""
         return np.all([one > 0 for one in theta], axis=0)
@@ -141,7 +146,7 @@ class Family(Input):
     # The data.
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({np.size(self._given)} observations)"
+        return f"{type(self).__name__}({np.size(self.given)} observations)"
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -155,7 +160,7 @@ class Family(Input):
     def recorded(self) -> Array:
         """The observations as given, once they have passed every check."""
         label = type(self).__name__
-        values = validation.numbers_of(label, self._given)
+        values = validation.numbers_of(label, self.given)
         validation.require_count(label, values, min(3, len(self.parameters) + 1))
         self._require_support(label, values)
         if self.needs_spread:
@@ -372,6 +377,11 @@ class Family(Input):
         usual_mean, usual_sd = self.moments(*centre)
         near = (sd <= PLAUSIBLE * usual_sd) & (np.abs(mean - usual_mean) <= PLAUSIBLE * usual_sd)
         return near & (mean >= usual_mean / PLAUSIBLE) if self.support[0] == 0 else near
+
+    def derived(self, values: Array) -> dict[str, Array]:
+        if "mean" in self.names or self.discrete:
+            return {}
+        return {"mean": self.moments(*values.T)[0]}
 
     def distribution(self, values: Array) -> Distribution:
         theta = values.tolist()

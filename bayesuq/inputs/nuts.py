@@ -186,3 +186,18 @@ def from_arviz(container: Any) -> tuple[dict[str, Array], int] | None:
     }
     stats = getattr(container, "sample_stats", {})
     return values, int(np.sum(np.asarray(stats["diverging"]))) if "diverging" in stats else 0
+
+
+def shape_of(variable: Any) -> tuple[int, ...]:
+    """The shape of a variable of a PyMC model."""
+    with quiet():
+        return tuple(int(n) for n in variable.shape.eval(mode="FAST_COMPILE"))
+
+
+def observed_data(model: Any) -> dict[str, Array]:
+    """The data of each observed variable of a PyMC model."""
+    with quiet():
+        return {
+            variable.name: np.asarray(model.rvs_to_values[variable].eval(mode="FAST_COMPILE"))
+            for variable in model.observed_RVs
+        }

@@ -18,6 +18,8 @@ def snapshot(data: Any) -> Any:
     """A copy of the data, so that later changes by the caller do not reach the input."""
     if isinstance(data, np.ma.MaskedArray):
         return data.astype(object).filled(np.nan)
+    if isinstance(data, dict):
+        return {name: snapshot(column) for name, column in data.items()}
     if hasattr(data, "copy"):
         return data.copy()
     return list(data) if hasattr(data, "__iter__") and not isinstance(data, str) else data
@@ -77,6 +79,23 @@ def numbers_of(label: str, data: Any) -> Array:
     if (infinite := np.isinf(values)).any():
         raise InputError(f"{label} has infinite values: {listed(values, infinite)}. Remove them.")
     return values
+
+
+def table_of(label: str, data: Any) -> tuple[list[str], Array]:
+    """The names and the finite floats of data with one or more columns."""
+    if isinstance(data, pd.DataFrame | dict):
+        columns = [(str(name), column) for name, column in data.items()]
+    elif (array := np.asarray(data, dtype=object if isinstance(data, list) else None)).ndim == 2:
+        columns = [(f"x{j}", column) for j, column in enumerate(array.T)]
+    else:
+        return ["x0"], numbers_of(label, data)[:, None]
+    values = {name: numbers_of(f"{label} column {name!r}", column) for name, column in columns}
+    if len(values) != len(columns) or len({len(column) for column in values.values()}) != 1:
+        raise InputError(
+            f"{label} needs columns of equal length with distinct names; got "
+            f"{[(name, len(column)) for name, column in columns]}. Keep only the complete rows."
+        )
+    return list(values), np.column_stack(list(values.values()))
 
 
 def _is_number(value: object) -> bool:

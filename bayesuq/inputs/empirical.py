@@ -1,0 +1,158 @@
+"""An input with no family: the observations themselves, under random weights."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._arrays import Array
+from ..errors import BayesUQWarning, SmallSampleWarning, about
+from . import checks, validation
+from .base import METHODS, PROCEDURES, Distribution, Draws, Input
+
+MIN_RELIABLE = 20
+_SCHEMES = [(method, procedure) for method in METHODS for procedure in PROCEDURES]
+_MAX_PAIRED = 6
+
+
+class Empirical(Input):
+    """The observations themselves, for when no family fits.
+
+    A draw is a weight for each observation: the Bayesian bootstrap (Rubin 1981) on the Bayesian
+    path, the ordinary one otherwise. Its one parameter, ``resample``, numbers these `weights`.
+    The metamodel sees a few weighted moments; what they leave unexplained is estimated from the
+    runs and counted as input variance.
+
+    Parameters
+    ----------
+    data : list, array, Series or DataFrame
+        With several columns, whole rows are sampled.
+    """
+
+    partial = True
+
+    def __init__(self, data: Any) -> None:
+        self.given = validation.snapshot(data)
+
+    def __repr__(self) -> str:
+        return f"Empirical({len(self.given)} observations)"
+
+    @cached_property
+    def _table(self) -> tuple[list[str], Array]:
+        names, data = validation.table_of("Empirical", self.given)
+        validation.require_count("Empirical", data, 3)
+        for name, column in zip(names, data.T, strict=True):
+            validation.require_spread("Empirical" + f" column {name!r}" * (len(names) > 1), column)
+        return names, data
+
+    @property
+    def recorded(self) -> Array:
+        """The observations."""
+        data = self._table[1]
+        return data[:, 0] if data.shape[1] == 1 else data
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return ("resample",)
+
+    @property
+    def observations(self) -> int:
+        return len(self.recorded)
+
+    def validate(self) -> None:
+        self._table  # noqa: B018
+
+    def check(self) -> list[BayesUQWarning]:
+        names, data = self._table
+        notes = []
+        for name, column in zip(names, data.T, strict=True):
+            found = checks.order_warnings(column)
+            notes += about(f"Column {name!r}", found) if len(names) > 1 else found
+        return notes
+
+    def sample_parameters(
+        self, count: int, method: str, procedure: str, rng: np.random.Generator
+    ) -> Draws:
+        numbers = len(_SCHEMES) * rng.integers(2**29, size=(count, 1)) + _SCHEMES.index(
+            (method, procedure)
+        )
+        message = (
+            f"Empirical has {self.observations} observations, and can give no value beyond them; "
+            f"below {MIN_RELIABLE} its intervals cover less often than stated. Use a family, or add data."
+        )
+        notes = (SmallSampleWarning(message),) if self.observations < MIN_RELIABLE else ()
+        sampler = "Bayesian bootstrap" if method == "bayes" else "bootstrap"
+        return Draws(self.parameters, numbers.astype(float), {"sampler": sampler}, notes)
+
+    @cached_property
+    def _effective_size(self) -> float:
+        """The sample size whose weights give a mean the width of its t interval (Hesterberg 2015)."""
+        m = self.observations
+        return float((m - 1) * (special.ndtri(0.975) / special.stdtrit(m - 1, 0.975)) ** 2)
+
+    def weights(self, resample: float) -> Array:
+        """The probability of each observation in a numbered resample; -1 is the data themselves."""
+        m = self.observations
+        if resample < 0:
+            return np.full(m, 1 / m)
+        method, procedure = _SCHEMES[int(resample) % len(_SCHEMES)]
+        # RandomState's algorithms never change, so a saved number means the same weights for good.
+        rng = np.random.RandomState(np.random.PCG64(int(resample)))
+        if method == "bayes":
+            shape = 1.0 if procedure == "published" else max(self._effective_size - 1, 0.5) / m
+            weights = rng.standard_gamma(shape, m) + 1e-300
+        else:
+            size = m if procedure == "published" else max(round(self._effective_size), 2)
+            weights = np.bincount(rng.randint(m, size=size, dtype=np.int64), minlength=m)
+        return weights / weights.sum()
+
+    def estimate(self) -> Array:
+        return np.array([-1.0])
+
+    @cached_property
+    def _features(self) -> Array:
+        """Orthonormal functions of the observations, whose weighted means are the coordinates."""
+        data = self._table[1]
+        x = (data - data.mean(axis=0)) / data.std(axis=0)
+        u = 2 * (pd.DataFrame(data).rank().to_numpy() - 0.5) / len(data) - 1
+        candidates = [*x.T, *(x**2).T]
+        if data.shape[1] == 1:
+            candidates += [u[:, 0], u[:, 0] ** 2, u[:, 0] ** 3]
+        elif data.shape[1] <= _MAX_PAIRED:
+            candidates += [x[:, i] * x[:, j] for i in range(data.shape[1]) for j in range(i)]
+        basis = np.ones((1, len(data)))
+        for candidate in candidates:
+            rest = candidate - basis @ candidate @ basis / len(data)
+            if rest.std() > 1e-6:
+                basis = np.vstack([basis, rest / rest.std()])
+        return basis[1:]
+
+    def to_coordinates(self, values: Array) -> Array:
+        return np.array([self._features @ self.weights(number) for number in values[:, 0]])
+
+    def derived(self, values: Array) -> dict[str, Array]:
+        if self.recorded.ndim > 1:
+            return {}
+        return {"mean": np.array([self.weights(number) @ self.recorded for number in values[:, 0]])}
+
+    def distribution(self, values: Array) -> Distribution:
+        data, weights = self.recorded, self.weights(values[0])
+        edges, mean = np.cumsum(weights)[:-1], weights @ data
+        return Distribution(
+            {"resample": int(values[0])},
+            mean,
+            lambda rng, size: data[edges.searchsorted(rng.random(size), side="right")],
+            np.sqrt(weights @ (data - mean) ** 2),
+            {"values": lambda _: data.copy(), "weights": lambda _: weights.copy()},
+        )
+
+    def record(self) -> dict[str, Any]:
+        return {"columns": self._table[0], "data": self._table[1]}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Empirical:
+        return cls(dict(zip(record["columns"], record["data"].T, strict=True)))

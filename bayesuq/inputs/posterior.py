@@ -1,0 +1,223 @@
+"""The user's own PyMC model, or draws that they already have, as an input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, whole
+from ..errors import ConvergenceWarning, InputError, suggest
+from . import nuts, validation
+from .base import MIN_DRAWS, Distribution, Draws, Input
+from .catalogue import FAMILIES, family_named
+from .family import Family
+
+Shapes = dict[str, tuple[int, ...]]
+
+
+class Posterior(Input):
+    """A posterior of your own. The simulator reads its variables from ``x[name].params``.
+
+    It is used as it is on the bootstrap path too, and its design points are among its draws.
+
+    Parameters
+    ----------
+    source : pymc.Model, ArviZ container, DataFrame, dict or array
+        A model is sampled with NUTS. A table or array has a row a draw.
+    variables : list of str, optional
+        Those that the simulator needs: by default the family's parameters, or else all. For an
+        array, the names of its columns.
+    family : family or str, optional
+        If the variables are a family's parameters, this gives ``sample()`` and ``mean``.
+    sample : callable, optional
+        Otherwise ``sample(params, rng, size)`` can define ``sample()``.
+    observations : int, optional
+        How many observations the posterior rests on; the value of more data needs it. For a
+        model the default is the length of its longest observed variable.
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        variables: Sequence[str] | None = None,
+        family: type[Family] | str | None = None,
+        sample: Callable[[dict[str, Any], np.random.Generator, Any], Any] | None = None,
+        observations: int | None = None,
+    ) -> None:
+        self._is_model = hasattr(source, "free_RVs")
+        self._source = source if self._is_model else validation.snapshot(source)
+        self._variables = [variables] if isinstance(variables, str) else variables
+        self._kind, self._sample, self._observations = family, sample, observations
+
+    def __repr__(self) -> str:
+        return f"Posterior({type(self._source).__name__})"
+
+    @cached_property
+    def _family(self) -> Family | None:
+        if self._kind is None:
+            return None
+        kind = family_named(self._kind) if isinstance(self._kind, str) else self._kind
+        if self._sample is not None or not (isinstance(kind, type) and issubclass(kind, Family)):
+            raise InputError(
+                f"Give a family, such as bq.Gamma, or sample=, not both; got {kind!r}."
+            )
+        if kind is FAMILIES["Categorical"]:
+            raise InputError("Posterior cannot take the family Categorical. Use sample= instead.")
+        return kind(None)
+
+    def _chosen(self, available: Sequence[str], default: Sequence[str]) -> list[str]:
+        names = list(self._variables or (self._family.names if self._family else default))
+        for name in names:
+            if name not in available:
+                raise InputError(f"Posterior has no variable {name!r}. {suggest(name, available)}")
+        return names
+
+    @cached_property
+    def _given(self) -> tuple[dict[str, Array], int | None]:
+        """Given draws as (chain, draw, ...) arrays, and their divergences if they have chains."""
+        if (found := nuts.from_arviz(self._source)) is not None:
+            return {n: found[0][n] for n in self._chosen(list(found[0]), list(found[0]))}, found[1]
+        names, table = validation.table_of("Posterior", self._source)
+        if not hasattr(self._source, "keys") or np.ndim(self._source) == 1:
+            wanted = self._variables or (self._family.names if self._family else names)
+            if len(wanted) != len(names):
+                raise InputError(
+                    f"Posterior has {len(names)} columns, but the names {list(wanted)}."
+                )
+            names = list(wanted)
+        chosen = self._chosen(names, [name for name in names if name not in ("chain", "draw")])
+        return {name: table[None, :, names.index(name)] for name in chosen}, None
+
+    @cached_property
+    def _shapes(self) -> Shapes:
+        if not self._is_model:
+            return {name: values.shape[2:] for name, values in self._given[0].items()}
+        model = self._source
+        if discrete := [v.name for v in model.discrete_value_vars]:
+            raise InputError(
+                f"NUTS cannot sample the discrete variables {discrete}. Run pm.sample yourself, "
+                "and pass what it returns to bq.Posterior."
+            )
+        free = [variable.name for variable in model.free_RVs]
+        names = self._chosen(free + [variable.name for variable in model.deterministics], free)
+        return {name: nuts.shape_of(model[name]) for name in names}
+
+    @cached_property
+    def _parameters(self) -> tuple[str, ...]:
+        return tuple(
+            name + (f"[{','.join(map(str, index))}]" if index else "")
+            for name, shape in self._shapes.items()
+            for index in np.ndindex(shape)
+        )
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._parameters
+
+    @property
+    def observations(self) -> int | None:
+        if self._observations is not None:
+            return whole("observations", self._observations, 1)
+        return max((len(np.atleast_1d(data)) for data in self._observed.values()), default=None)
+
+    @cached_property
+    def _observed(self) -> dict[str, Array]:
+        return nuts.observed_data(self._source) if self._is_model else {}
+
+    def validate(self) -> None:
+        self.observations  # noqa: B018
+        if not self.parameters:
+            raise InputError("Posterior has no variables. Name them with variables=.")
+        if self._family is not None and len(self.parameters) != len(self._family.names):
+            raise InputError(
+                f"{type(self._family).__name__} has the parameters {list(self._family.names)}; "
+                f"got {list(self.parameters)}. List the matching variables, in that order."
+            )
+        if not self._is_model and len(self._table(self._given[0])) < MIN_DRAWS:
+            raise InputError(
+                f"Posterior needs at least {MIN_DRAWS} draws; got {len(self._table(self._given[0]))}. "
+                "If these are observations, use a family or bq.Empirical."
+            )
+
+    def _table(self, values: dict[str, Array]) -> Array:
+        table = np.hstack([v.reshape(v.shape[0] * v.shape[1], -1) for v in values.values()]).astype(
+            float
+        )
+        valid = np.isfinite(table).all(axis=1)
+        if self._family is not None:
+            valid &= self._family.valid(*table.T)
+        if not valid.all():
+            raise InputError(
+                f"Posterior has {(~valid).sum()} draws that are NaN, infinite or invalid for the "
+                f"family, the first in row {int(np.argmin(valid))}. Check the model that made them."
+            )
+        return table
+
+    def model(self) -> Any:
+        return self._source if self._is_model else super().model()
+
+    def sample_parameters(
+        self, count: int, method: str, procedure: str, rng: np.random.Generator
+    ) -> Draws:
+        if self._is_model:
+            chains = nuts.sample(None, self.model, {}, list(self._shapes), count, rng, tune=600)
+        elif (divergences := self._given[1]) is not None:
+            chains = nuts.diagnose(self._given[0], divergences, "given")
+        else:
+            chains = nuts.Chains(self._given[0], {"sampler": "given"}, ())
+        table, notes = self._table(chains.values), chains.warnings
+        if len(table) < nuts.MIN_ESS and not notes:
+            message = (
+                f"There are only {len(table)} draws, so the ends of an interval are rough; at "
+                f"least {nuts.MIN_ESS} are needed. Make more."
+            )
+            notes = (ConvergenceWarning(message),)
+        rows = rng.permutation(np.arange(count) * len(table) // count)
+        return Draws(self.parameters, table[rows], chains.diagnostics, notes)
+
+    def to_coordinates(self, values: Array) -> Array:
+        return values if self._family is None else self._family.to_coordinates(values)
+
+    def plausible(self, values: Array, centre: Array) -> Array:
+        return (self._family or super()).plausible(values, centre)
+
+    def distribution(self, values: Array) -> Distribution:
+        edges = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])
+        pieces = zip(self._shapes.items(), np.split(values, edges[:-1]), strict=True)
+        params = {n: v.reshape(shape).copy() if shape else float(v[0]) for (n, shape), v in pieces}
+        if self._family is not None:
+            own = self._family.distribution(values)
+            return Distribution(params, own.mean, own.generate, own.sd)
+        sample = self._sample or _no_sampler
+        return Distribution(params, np.nan, lambda rng, size: np.asarray(sample(params, rng, size)))
+
+    def record(self) -> dict[str, Any]:
+        family = None if self._family is None else type(self._family).__name__
+        record = {"family": family, "observations": self.observations}
+        if self._is_model:
+            return {
+                **record,
+                "model": self._source.str_repr(),
+                "data": list(self._observed.values()),
+            }
+        draws = [{"name": name, "values": values} for name, values in self._given[0].items()]
+        return {**record, "draws": draws, "own_sampler": self._sample is not None}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Posterior | None:
+        if record.get("own_sampler", True) or record["family"] not in (None, *FAMILIES):
+            return None
+        posterior = cls(None, family=record["family"], observations=record["observations"])
+        posterior._given = {one["name"]: one["values"] for one in record["draws"]}, None
+        return posterior
+
+
+def _no_sampler(params: dict[str, Any], rng: np.random.Generator, size: Any) -> Any:
+    raise InputError(
+        f"This Posterior has the parameters {list(params)} but no distribution to sample. Read "
+        "them from .params, or give bq.Posterior a family= or a sample= function."
+    )
