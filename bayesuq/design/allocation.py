@@ -1,0 +1,107 @@
+"""How many points, how many replications, and where later runs help most."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+
+MAX_POINTS = 2000
+MAX_RUNS = 10_000_000
+
+
+def fewest_runs(dimension: int) -> int:
+    """The smallest budget from which a metamodel can be fitted."""
+    return max(12, 2 * (dimension + 2))
+
+
+def require_runs(runs: int, dimension: int) -> None:
+    """Refuse a first budget that is too small."""
+    if runs < (needed := fewest_runs(dimension)):
+        raise InputError(
+            f"runs={runs} is too few: inputs with {dimension} parameters in all need at least "
+            f"{needed} runs, and {max(200, 10 * needed)} or more is usual. Raise runs, or fix "
+            "minor inputs with bq.Known."
+        )
+
+
+def point_count(runs: int, dimension: int) -> int:
+    """Design points for a budget: about ten a coordinate, with at least two runs at each.
+
+    Four runs a point are kept where possible, since the noise model needs them.
+    """
+    if dimension == 0:
+        return 1
+    wanted = max(min(10 * dimension + 30, 130), 5 * dimension)
+    wanted = min(int(wanted * np.clip((runs / 2000) ** 0.25, 1, 1.5)), 1000 + dimension // 2)
+    return max(1, min(wanted, max(runs // 4, min(runs // 2, 3 * dimension + 6))))
+
+
+def even_split(runs: int, points: int) -> Array:
+    """Replications for each point, which differ by at most one."""
+    return np.diff(np.arange(points + 1) * runs // points)
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """What one output's metamodel knows.
+
+    ``covariance`` is over the targets and then the candidates; ``noise`` is the variance of one
+    run at each candidate.
+    """
+
+    covariance: Array
+    noise: Array
+
+
+def choose_batches(beliefs: Sequence[Belief], sizes: Array, existing: int, new_limit: int) -> Array:
+    """Replications for each candidate, given out batch by batch.
+
+    Each batch goes where it most lowers the mean variance at the targets, as a fraction of
+    today's, summed over the outputs. The first ``existing`` candidates are in the design
+    already, and at most ``new_limit`` others may join it.
+    """
+    states = [_Conditioned(belief, len(sizes)) for belief in beliefs]
+    counts = np.zeros(len(beliefs[0].noise), dtype=np.int64)
+    for size in sizes.tolist():
+        gain = np.sum([state.gain(size) for state in states], axis=0)
+        if np.count_nonzero(counts[existing:]) >= new_limit:
+            gain[existing:][counts[existing:] == 0] = -np.inf
+        best = int(np.argmax(gain))
+        counts[best] += size
+        for state in states:
+            state.observe(best, size)
+    return counts
+
+
+class _Conditioned:
+    """A covariance under a growing list of imagined observations, kept as low-rank updates."""
+
+    def __init__(self, belief: Belief, steps: int) -> None:
+        self.targets = t = len(belief.covariance) - len(belief.noise)
+        unit = float(belief.covariance.diagonal()[:t].mean()) or 1.0
+        self.prior, self.noise = belief.covariance / unit, belief.noise / unit
+        self.cross = np.ascontiguousarray(self.prior[:t, t:])
+        self.variance = self.prior.diagonal()[t:].copy()
+        self.floor = 1e-6 * (self.variance + 1)
+        self.squares = (self.cross**2).sum(axis=0)
+        self.updates, self.used = np.empty((steps, len(self.prior))), 0
+
+    def gain(self, size: int) -> Array:
+        return self.squares / (np.maximum(self.variance, 0) + self.noise / size + self.floor)
+
+    def observe(self, candidate: int, size: int) -> None:
+        t, past = self.targets, self.updates[: self.used]
+        spread = max(self.variance[candidate], 0) + self.noise[candidate] / size
+        update = self.prior[t + candidate] - past[:, t + candidate] @ past
+        update /= np.sqrt(spread + self.floor[candidate])
+        head, tail = update[:t], update[t:]
+        overlap = head @ self.cross - (past[:, :t] @ head) @ past[:, t:]
+        self.squares += tail * (tail * (head @ head) - 2 * overlap)
+        self.variance -= tail**2
+        self.updates[self.used] = update
+        self.used += 1

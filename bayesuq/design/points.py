@@ -1,0 +1,105 @@
+"""The default design: a Latin hypercube in the normal scores of the draws.
+
+Points stay within the draws' own quantiles, so heavy tails cannot throw one far out. They go
+beyond only on request, and then by a small part of one observation's own spread.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from .._arrays import Array, chunks, correlation_of, matrix_root, normal_scores
+from .space import Block, Points, Space
+
+#: A coordinate reaches this many robust sds, but at least its 98.6% and at most its 99.9% point.
+REACH, MIN_SCORE, MAX_SCORE = 4.0, 2.2, 3.1
+#: Stretching moves a parameter by at most this fraction of the spread of one observation.
+STRETCH_PER_OBSERVATION, MAX_STRETCH = 0.2, 5.0
+_SAMPLE = 4000
+
+
+def latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Array:
+    """Points in the unit cube, one in each of ``count`` equal slices of every axis."""
+    slices = rng.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1).T
+    return (slices + rng.random((count, dimension))) / count
+
+
+def stretch_limit(block: Block) -> float:
+    """How much wider than its draws the design may be for this input."""
+    if not block.input.invertible:
+        return 1.0
+    room = STRETCH_PER_OBSERVATION * np.sqrt(block.input.observations or 0)
+    return float(np.clip(room, 1.0, MAX_STRETCH))
+
+
+def spread_points(
+    space: Space, count: int, rng: np.random.Generator, reach: Array | float = 0.0
+) -> Points:
+    """``count`` valid points that cover the draws, a little more thickly in the tails.
+
+    ``reach``, for all points or for each, runs from 0 (among the draws) to 1 (as far out as
+    `stretch_limit` allows).
+    """
+    d = space.dimension
+    scores = special.ndtri(latin_hypercube(count, d, rng))
+    if count > 1.5 * d > 1.5:  # Uncorrelated columns estimate slopes best.
+        scores = scores @ np.linalg.inv(matrix_root(correlation_of(scores)))
+    spread = 1 + 0.8 / np.sqrt(max(d, 1))
+    values = {}
+    for name, block in space.blocks.items():
+        own = scores[:, space.columns[name]]
+        if not own.shape[1]:
+            values[name] = np.tile(block.draws.values[0], (count, 1))
+            continue
+        X = _quantiles(block, own, spread)
+        if block.input.invertible:
+            X *= stretch_limit(block) ** np.reshape(reach, (-1, 1))
+            values[name] = _pulled_in(block, X)
+        else:
+            values[name] = nearest_draws(block, X)
+    return space.points(values)
+
+
+def _quantiles(block: Block, scores: Array, spread: float) -> Array:
+    sample = block.X[:: -(-len(block.X) // _SAMPLE)]
+    if scores.shape[1] > 1:
+        scores = scores @ matrix_root(correlation_of(normal_scores(sample[::4])))
+    levels = (np.arange(len(sample)) + 0.5) / len(sample)
+    X = np.empty(scores.shape)
+    for j, ordered in enumerate(np.sort(sample, axis=0).T):
+        ends = np.abs(special.ndtri(np.interp([-REACH, REACH], ordered, levels)))
+        low, high = special.ndtr(np.clip(ends, MIN_SCORE, MAX_SCORE) * [-1, 1] / spread)
+        widened = spread * special.ndtri(low + (high - low) * special.ndtr(scores[:, j]))
+        X[:, j] = np.interp(special.ndtr(widened), levels, ordered)
+    return X
+
+
+def _pulled_in(block: Block, X: Array) -> Array:
+    """Parameters at ``X``; a point that would be absurd moves towards the centre until it is not."""
+    values = block.values_at(X)
+    for _ in range(60):
+        absurd = ~block.input.plausible(values, block.central)
+        if not absurd.any():
+            return values
+        X[absurd] *= 0.9
+        values[absurd] = block.values_at(X[absurd])
+    values[absurd] = block.central
+    return values
+
+
+def nearest_draws(block: Block, X: Array) -> Array:
+    """For each row of ``X`` the closest plausible draw, no draw twice while others remain."""
+    rows = np.flatnonzero(block.input.plausible(block.draws.values, block.central))
+    inside = np.abs(block.X[rows]) <= np.maximum(np.abs(X).max(axis=0), REACH)
+    rows = rows[inside.all(axis=1)] if inside.all(axis=1).any() else rows
+    rows = rows[:: -(-len(rows) // _SAMPLE)]
+    pool = block.X[rows]
+    cost = (pool**2).sum(axis=1)
+    chosen = []
+    for part in chunks(len(X), len(pool)):
+        # Rounded, so that a tie between equal draws falls the same way in any units.
+        for pull in np.round(2 * X[part] @ pool.T - cost, 6):
+            pull[chosen[len(chosen) // len(pool) * len(pool) :]] = -np.inf
+            chosen.append(int(np.argmax(pull)))
+    return block.draws.values[rows[chosen]]

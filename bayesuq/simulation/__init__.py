@@ -1,0 +1,1 @@
+"""The simulator's contract, its random streams, and the ways to run it."""

@@ -1,0 +1,186 @@
+"""What a simulator is given, and what it must give back."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import inspect
+import math
+import numbers
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from ..inputs.base import Distribution
+from .streams import Samplers
+
+Simulator: TypeAlias = Callable[..., Any]
+#: The name of the output of a simulator that returns one number.
+SINGLE = "output"
+
+
+def vectorized(simulator: Simulator) -> Simulator:
+    """Mark ``simulator(x, rng, n)`` as making ``n`` independent replications in one call.
+
+    It returns an array of ``n`` outputs, or a dict of such arrays.
+    """
+
+    @functools.wraps(simulator)
+    def marked(*arguments: Any, **keywords: Any) -> Any:
+        return simulator(*arguments, **keywords)
+
+    marked.vectorized = True  # type: ignore[attr-defined]
+    return marked
+
+
+def is_vectorized(simulator: Simulator) -> bool:
+    """Whether the simulator, or the function inside a ``functools.partial``, was so marked."""
+    inner = simulator.func if isinstance(simulator, functools.partial) else simulator
+    return (
+        getattr(simulator, "vectorized", False) is True or getattr(inner, "vectorized", 0) is True
+    )
+
+
+def check_simulator(simulator: Any) -> None:
+    """Refuse something that cannot be called as a simulator."""
+    if not callable(simulator):
+        raise InputError(f"The simulator must be a function of (x, rng); got {simulator!r:.80}.")
+    try:
+        signature = inspect.signature(simulator, follow_wrapped=is_vectorized(simulator))
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind(*range(3 if is_vectorized(simulator) else 2))
+    except TypeError:
+        raise InputError(
+            f"The simulator takes {signature}. It must take (x, rng), or (x, rng, n) with the "
+            "@bq.vectorized decorator."
+        ) from None
+
+
+def fingerprint(simulator: Simulator) -> str:
+    """The simulator's name, and a hash of its source where that can be read."""
+    inner = simulator.func if isinstance(simulator, functools.partial) else simulator
+    name = getattr(inner, "__qualname__", type(inner).__qualname__)
+    try:
+        source = getattr(inner, "source", None) or inspect.getsource(inner)
+    except (OSError, TypeError):
+        return str(name)
+    return f"{name} ({hashlib.sha256(str(source).encode()).hexdigest()[:8]})"
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Consecutive runs at one design point. A vectorised simulator makes them in one call."""
+
+    first: int
+    seeds: list[int]
+    distributions: dict[str, Distribution]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a run gave no output. ``error`` stays in the process that raised it."""
+
+    reason: str
+    details: str = ""
+    error: BaseException | None = None
+
+
+@dataclass(eq=False)
+class Outcome:
+    """What has been run so far, filled in as it happens so that an interruption loses none."""
+
+    outputs: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+    failures: dict[int, Failure] = field(default_factory=dict)
+    seconds: float = 0.0
+
+
+def call(simulator: Simulator, job: Job) -> Any:
+    """The simulator's first call of a job, with nothing caught."""
+    x = Samplers(job.distributions)
+    rng = x.start_run(job.seeds[0])
+    return simulator(x, rng, len(job.seeds)) if is_vectorized(simulator) else simulator(x, rng)
+
+
+def execute(simulator: Simulator, job: Job, outcome: Outcome, *, stop: bool) -> None:
+    """Run a job into ``outcome``; with ``stop``, only up to the first failure."""
+    if is_vectorized(simulator):
+        _execute_together(simulator, job, outcome)
+        return
+    x = Samplers(job.distributions)
+    for run, seed in enumerate(job.seeds, job.first):
+        try:
+            outcome.outputs.append((run, _one_output(simulator(x, x.start_run(seed)))))
+        except (Exception, SystemExit) as error:
+            outcome.failures[run] = _failure(error)
+            if stop:
+                return
+
+
+def _execute_together(simulator: Simulator, job: Job, outcome: Outcome) -> None:
+    runs = range(job.first, job.first + len(job.seeds))
+    try:
+        named = _named(call(simulator, job))
+        outputs = {name: _many_outputs(name, values, len(runs)) for name, values in named.items()}
+    except (Exception, SystemExit) as error:
+        outcome.failures.update(dict.fromkeys(runs, _failure(error)))
+        return
+    for name, values in outputs.items():
+        for i in np.flatnonzero(~np.isfinite(values)):
+            outcome.failures[runs[i]] = _failure(_not_finite(name, values[i]))
+    outcome.outputs.append((job.first, outputs))
+
+
+class BadOutput(Exception):
+    """The simulator gave something other than finite numbers."""
+
+
+def _named(returned: Any) -> Mapping[str, Any]:
+    if not isinstance(returned, Mapping):
+        return {SINGLE: returned}
+    if not returned or not all(isinstance(name, str) for name in returned):
+        raise BadOutput(f"returned {returned!r:.80}; a dict needs outputs with text names")
+    return returned
+
+
+def _one_output(returned: Any) -> dict[str, float]:
+    if isinstance(returned, float) and math.isfinite(returned):
+        return {SINGLE: returned}
+    outputs = {}
+    for name, value in _named(returned).items():
+        if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+            value = value.item()
+        if not isinstance(value, numbers.Number) or isinstance(value, complex):
+            raise BadOutput(f"returned {value!r:.80}; it must return a number or a dict of numbers")
+        outputs[name] = float(value)  # type: ignore[arg-type]
+        if not math.isfinite(outputs[name]):
+            raise _not_finite(name, outputs[name])
+    return outputs
+
+
+def _many_outputs(name: str, values: Any, count: int) -> Array:
+    array = np.asarray(values)
+    if array.shape != (count,) or array.dtype.kind not in "biuf":
+        raise BadOutput(
+            f"returned {name!r} with shape {array.shape} and type {array.dtype}; with n={count} "
+            f"it must return {count} numbers"
+        )
+    return array.astype(float)
+
+
+def _not_finite(name: str, value: float) -> BadOutput:
+    shown = "NaN" if math.isnan(value) else value
+    return BadOutput(f"returned {shown}" + ("" if name == SINGLE else f" for {name!r}"))
+
+
+def _failure(error: BaseException) -> Failure:
+    if isinstance(error, BadOutput):
+        return Failure(str(error))
+    details = "".join(traceback.format_exception(error))
+    return Failure(f"raised {type(error).__name__}: {error}", details, error)

@@ -1,0 +1,140 @@
+"""Runs as tables: the rows that go out to another tool, and the outputs that come back."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from ..design.space import Space
+from ..errors import InputError, suggest
+from .ledger import DONE, FAILED, PENDING, STATUS_NAMES, Ledger
+
+
+def table(space: Space, ledger: Ledger, runs: Array) -> pd.DataFrame:
+    """These runs with their point, seed and parameters, and each input's mean."""
+    used, place = np.unique(ledger.point[runs], return_inverse=True)
+    values = ledger.points.values[used]
+    columns = {"run": runs, "point": ledger.point[runs], "seed": ledger.seed[runs]}
+    for name, block in space.blocks.items():
+        own = values[:, space.value_columns[name]]
+        for parameter, column in zip(block.draws.parameters, own.T, strict=True):
+            columns[f"{name}.{parameter}"] = column[place]
+        for label, column in block.input.derived(own).items():
+            columns[f"{name}.{label}"] = column[place]
+    return pd.DataFrame(columns)
+
+
+def history(space: Space, ledger: Ledger) -> pd.DataFrame:
+    """Every run with what came of it."""
+    frame = table(space, ledger, np.arange(len(ledger)))
+    frame["status"] = pd.Categorical.from_codes(ledger.status, STATUS_NAMES)
+    frame["failure"] = frame["run"].map(ledger.failures)
+    for name, values in ledger.outputs.items():
+        frame[f"{name} (output)" if name in frame else name] = values
+    return frame
+
+
+def enter(space: Space, ledger: Ledger, done: Any, *, skip: bool) -> None:
+    """Record the outputs in ``done``: all of its rows, or none."""
+    if not isinstance(done, pd.DataFrame):
+        raise InputError(
+            f"tell takes the DataFrame of ask, with outputs; got {type(done).__name__}."
+        )
+    if "run" not in done.columns and done.index.name == "run":
+        done = done.reset_index()
+    if "run" not in done.columns or not done.columns.is_unique:
+        raise InputError(
+            "The table needs the column 'run' from ask, and no column twice; it has "
+            f"{list(done.columns)}."
+        )
+    given = pd.to_numeric(done["run"], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    known = (given >= 0) & (given < len(ledger)) & (given == np.floor(given))
+    _refuse(done, ~known, "were never asked for. Tell them to the study that they came from")
+    runs = given.astype(np.int64)
+    asked = table(space, ledger, runs)
+    _require_same_rows(
+        done, asked, table(space, ledger, np.unique(ledger.point, return_index=True)[1])
+    )
+    outputs = _outputs(done, [c for c in done.columns if c not in asked.columns], ledger)
+    values = np.column_stack(list(outputs.values()))
+    missing = ~np.isfinite(values).all(axis=1)
+    if not skip:
+        _refuse(
+            done,
+            missing,
+            "have a missing or infinite output. Leave out rows that are not finished, or count "
+            'them as failed with on_error="skip"',
+        )
+    _require_consistent(done, ledger, runs, outputs, missing)
+
+    if not len(runs):
+        return
+    ledger.require_names(outputs)
+    fresh = ~missing & (ledger.status[runs] != DONE)
+    for name, column in outputs.items():
+        ledger.outputs[name][runs[fresh]] = column[fresh]
+    ledger.status[runs[fresh]] = DONE
+    for run in runs[fresh].tolist():
+        ledger.failures.pop(run, None)
+    failed = runs[missing & (ledger.status[runs] == PENDING)]
+    ledger.status[failed] = FAILED
+    ledger.failures.update(dict.fromkeys(failed.tolist(), "gave no output"))
+
+
+def _refuse(done: pd.DataFrame, bad: Array, complaint: str) -> None:
+    if bad.any():
+        runs = done["run"].to_numpy()[bad]
+        more = f" and {len(runs) - 5} more" if len(runs) > 5 else ""
+        raise InputError(f"Runs {runs[:5].tolist()}{more} {complaint}. No row was taken.")
+
+
+def _numbers(done: pd.DataFrame, column: Any) -> Array:
+    values = pd.to_numeric(done[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    text = np.isnan(values) & done[column].notna().to_numpy()
+    _refuse(done, text, f"have text in the column {column!r}. Correct it, or drop the column")
+    return values
+
+
+def _require_same_rows(done: pd.DataFrame, asked: pd.DataFrame, design: pd.DataFrame) -> None:
+    for column in asked.columns.intersection(done.columns):
+        # A spreadsheet may have rounded the parameters; a row of another run is much further off.
+        slack = 0.0 if column in ("run", "point", "seed") else 0.02 * design[column].std(ddof=0)
+        close = np.isclose(
+            _numbers(done, column), asked[column], rtol=1e-4 * bool(slack), atol=slack
+        )
+        _refuse(
+            done, ~close, f"have another {column!r} than was asked. Are they from another study"
+        )
+
+
+def _outputs(done: pd.DataFrame, columns: list[Any], ledger: Ledger) -> dict[str, Array]:
+    if any(str(column).startswith("Unnamed: ") for column in columns):
+        raise InputError("The table has an unnamed index column. Write it with index=False.")
+    if not columns:
+        raise InputError(
+            "The table has no output. Add a column for each output to the rows of ask."
+        )
+    outputs = {str(column): _numbers(done, column) for column in columns}
+    if ledger.outputs and outputs.keys() != ledger.outputs.keys():
+        odd = next(iter(outputs.keys() - ledger.outputs.keys()), None)
+        raise InputError(
+            f"The table has the outputs {list(outputs)}, but earlier runs have "
+            f"{list(ledger.outputs)}. {suggest(odd, ledger.outputs) if odd else 'Give them all.'}"
+        )
+    return outputs
+
+
+def _require_consistent(
+    done: pd.DataFrame, ledger: Ledger, runs: Array, outputs: dict[str, Array], missing: Array
+) -> None:
+    _, first, place = np.unique(runs, return_index=True, return_inverse=True)
+    for name, values in outputs.items():
+        twice = ~np.isclose(values, values[first][place], rtol=1e-12, atol=0, equal_nan=True)
+        _refuse(done, twice, f"appear twice with different {name!r}. Keep one row for each")
+        if ledger.outputs:
+            differs = missing | ~np.isclose(values, ledger.outputs[name][runs], rtol=1e-12, atol=0)
+            contradicts = differs & (ledger.status[runs] == DONE)
+            _refuse(done, contradicts, f"contradict the {name!r} that was told earlier")

@@ -1,0 +1,48 @@
+"""A progress bar that appears only for long work, and only where a person is watching."""
+
+from __future__ import annotations
+
+import sys
+import time
+from typing import Any
+
+_DELAY = 1.0
+
+
+def _watched() -> bool:
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or bool(sys.stderr and sys.stderr.isatty())
+
+
+class Progress:
+    """Shown on standard error. ``show`` is True, False, or None for terminals and notebooks."""
+
+    def __init__(self, label: str, total: int, show: bool | None) -> None:
+        self._label, self._total = label, total
+        self._show = _watched() if show is None else show
+        self._due = time.monotonic() + (_DELAY if show is None else 0.0)
+        self._bar: Any = None
+
+    def update(self, done: int) -> None:
+        """Say how much is finished."""
+        if not self._show or (self._bar is None and time.monotonic() < self._due):
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=self._label,
+                total=self._total,
+                initial=done,
+                unit="",
+                leave=False,
+                disable=False,
+            )
+        self._bar.update(done - self._bar.n)
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()

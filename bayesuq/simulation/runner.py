@@ -1,0 +1,153 @@
+"""Carry out the pending runs of a ledger."""
+
+from __future__ import annotations
+
+import functools
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..design.space import Space
+from .contract import Failure, Job, Outcome, Simulator, call, is_vectorized
+from .executors import Pool, WorkerLost, run_tasks
+from .ledger import PENDING, Ledger
+
+
+class SimulationError(RuntimeError):
+    """A run failed. The runs that had finished are kept.
+
+    Attributes
+    ----------
+    run, seed : int or None
+        None if a worker died, since the run at fault is then unknown.
+    parameters : dict
+        Each input's parameters in that run.
+    study : Study or None
+        The study, with its finished runs; calling its ``run`` again continues.
+    """
+
+    run: int | None = None
+    seed: int | None = None
+    study: Any = None
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.parameters: dict[str, dict[str, Any]] = {}
+        self._again: Callable[[], Any] | None = None
+
+    def replay(self) -> Any:
+        """Make the failed call again in this process, with nothing caught, for a debugger."""
+        if self._again is None:
+            raise RuntimeError("No single run is known to have failed. Run without workers.")
+        return self._again()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {"run": self.run, "seed": self.seed, "parameters": self.parameters}
+        return type(self), self.args, state
+
+
+def job_of(ledger: Ledger, space: Space, run: int, together: bool) -> Job:
+    """The job that makes this run: the run alone, or its whole call of a vectorised simulator."""
+    runs = next(g for g in ledger.groups() if run in g) if together else range(run, run + 1)
+    distributions = space.distributions(ledger.points.values[ledger.point[run]])
+    return Job(runs.start, ledger.seed[runs.start : runs.stop].tolist(), distributions)
+
+
+def run_pending(
+    simulator: Simulator,
+    ledger: Ledger,
+    space: Space,
+    pool: Pool,
+    *,
+    start: int = 0,
+    skip_failures: bool = False,
+    after: Callable[[], None] = lambda: None,
+) -> None:
+    """Run what is pending from run ``start`` on, calling ``after`` whenever results are entered."""
+    failures: dict[int, Failure] = {}
+
+    def record(outcome: Outcome) -> None:
+        ledger.record(outcome, keep_failures=skip_failures)
+        if not skip_failures:
+            failures.update(outcome.failures)
+        after()
+
+    together = is_vectorized(simulator)
+    queue = _Queue(ledger, space, start, together, pool.width if pool.executor else 0)
+    try:
+        run_tasks(simulator, queue.take, record, pool, stop=not skip_failures)
+    except WorkerLost as lost:
+        raise SimulationError(
+            f"A worker process was lost ({lost}). The finished runs are kept: make the same call "
+            "again to continue, or run without workers to see the simulator's own error."
+        ) from lost.__cause__
+    if failures:
+        run = min(failures)
+        job = job_of(ledger, space, run, together)
+        raise _error(simulator, job, run, failures[run]) from failures[run].error
+
+
+def _error(simulator: Simulator, job: Job, run: int, failure: Failure) -> SimulationError:
+    parameters = {name: one.params for name, one in job.distributions.items()}
+    lines = [
+        f"  {name}: " + ", ".join(f"{key}={_short(value)}" for key, value in params.items())
+        for name, params in parameters.items()
+    ]
+    remote = (
+        f"\n\nIn the worker:\n{failure.details}" if failure.details and not failure.error else ""
+    )
+    error = SimulationError(
+        f"In run {run}, with seed {job.seeds[0]}, the simulator {failure.reason}\n"
+        + "\n".join(["Parameters:", *lines])
+        + "\nThe finished runs are kept (error.study). error.replay() repeats this run for a "
+        'debugger; on_error="skip" goes on without failed runs.' + remote
+    )
+    error.run, error.seed, error.parameters = run, job.seeds[0], parameters
+    error._again = functools.partial(call, simulator, job)
+    return error
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return np.array2string(value, threshold=6, precision=4).replace("\n", "")
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)
+
+
+class _Queue:
+    """Hands out pending runs. How they are cut into tasks has no effect on their outputs."""
+
+    def __init__(
+        self, ledger: Ledger, space: Space, start: int, together: bool, width: int
+    ) -> None:
+        self.ledger, self.together, self.width = ledger, together, width
+        self.distributions = functools.lru_cache(maxsize=1)(
+            lambda point: space.distributions(ledger.points.values[point])
+        )
+        self.ranges: deque[range] = deque()
+        for group in ledger.groups(start):
+            pending = ledger.status[group.start : group.stop] == PENDING
+            if pending.all() or (together and pending.any()):
+                self.ranges.append(group)
+            elif pending.any():
+                edges = group.start + np.flatnonzero(np.diff(pending, prepend=False, append=False))
+                self.ranges.extend(range(a, b) for a, b in edges.reshape(-1, 2).tolist())
+        self.left = sum(map(len, self.ranges))
+
+    def take(self, size: int) -> list[Job]:
+        if self.width:  # Smaller tasks towards the end keep every worker busy.
+            size = min(size, max(1, self.left // min(self.width, 16)))
+        jobs: list[Job] = []
+        while size > 0 and self.ranges and len(jobs) < 32:
+            runs = self.ranges.popleft()
+            if not self.together and len(runs) > size:
+                self.ranges.appendleft(runs[size:])
+                runs = runs[:size]
+            seeds = self.ledger.seed[runs.start : runs.stop].tolist()
+            jobs.append(
+                Job(runs.start, seeds, self.distributions(int(self.ledger.point[runs.start])))
+            )
+            size -= len(runs)
+            self.left -= len(runs)
+        return jobs
