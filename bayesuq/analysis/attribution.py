@@ -1,0 +1,176 @@
+"""Each input's part of the variance, with error bars, as labelled tables."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array, stream
+from ..errors import AttributionWarning, BayesUQWarning, InputError, MetamodelWarning, suggest
+from ..metamodel.likelihood import factorise
+from ..metamodel.threads import small_problem
+from . import shapley_sampling
+from .anova import Anova, Columns
+from .propagation import Propagation
+from .value import laplace_variances
+
+ESTIMATORS = ("exact", "enumeration", "permutations", "laplace")
+MAX_MISSED = 0.1
+_SURFACES = 400
+
+
+def attribution_warnings(propagation: Propagation) -> list[BayesUQWarning]:
+    """Why the shares are undefined or rough, if they are."""
+    surface = propagation.surface
+    if surface.runs.lowest == surface.runs.highest or not propagation.space.uncertain:
+        cause = "The output is constant" if propagation.space.uncertain else "No input is uncertain"
+        return [
+            AttributionWarning(f"{cause}, so the input variance is 0 and shares are undefined.")
+        ]
+    if not surface.has_signal:
+        return [
+            AttributionWarning(
+                "No effect of the inputs stands out from the simulation noise: the metamodel "
+                "predicts left-out points no better than a constant. Shares are undefined. Add "
+                "runs, and check that the simulator uses its inputs."
+            )
+        ]
+    if (missed := propagation.restated[1]) > MAX_MISSED:
+        return [
+            MetamodelWarning(
+                f"The variances leave out {missed:.0%} of the metamodel's variation (limit "
+                f"{MAX_MISSED:.0%}), which is too skewed to split exactly. Treat the shares as "
+                "rough, or analyse the logarithm of the output. The interval is not affected."
+            )
+        ]
+    return []
+
+
+def attribution(propagation: Propagation, estimator: str, permutations: int) -> pd.DataFrame:
+    """The table of `Result.attribution`."""
+    if estimator == "exact":
+        anova, hidden = propagation.anova, propagation.hidden
+        columns = {name: getattr(anova, name) + hidden for name in ("shapley", "main", "total")}
+    elif estimator == "laplace":
+        columns = {"main": laplace_variances(propagation, np.zeros(1))[:, 0]}
+    else:
+        columns = _sampled(propagation, estimator, permutations)
+    effects = next(iter(columns.values()))
+    defined = propagation.surface.has_signal and 0 < effects.sum() < np.inf
+    table = pd.DataFrame(columns, index=list(propagation.space.uncertain))
+    shares = {"share": effects / effects.sum() if defined else np.nan}
+    if estimator == "exact":
+        shares |= _error_bars(propagation, effects) if defined else dict.fromkeys(_BARS, np.nan)
+    table = table.assign(**shares).reindex(list(propagation.space.blocks), fill_value=0.0)
+    if not defined:
+        table[list(shares)] = np.nan
+    return table.rename_axis("input")
+
+
+_BARS = ("share_se", "share_low", "share_high", "p_largest")
+
+
+def _error_bars(propagation: Propagation, shapley: Array) -> dict[str, Array]:
+    with small_problem(0):
+        sampled = _plausible_effects(propagation, shapley)
+    sampled /= np.maximum(sampled.sum(axis=0), 1e-300)
+    share = shapley / shapley.sum()
+    low, high = np.quantile(sampled, [0.025, 0.975], axis=1)
+    largest = np.bincount(sampled.argmax(axis=0), minlength=len(share)) / sampled.shape[1]
+    values = sampled.std(axis=1), np.minimum(low, share), np.maximum(high, share), largest
+    return dict(zip(_BARS, values, strict=True))
+
+
+def _plausible_effects(propagation: Propagation, shapley: Array) -> Array:
+    """Shapley effects of surfaces drawn from the metamodel's posterior: (inputs, surfaces).
+
+    A drawn surface is the mean ``f`` plus an error ``e``. Input l's effect changes by twice the
+    covariance of ``e`` with l's part of ``f``, and by the variance of ``e``'s own main effect.
+    The error of having finitely many draws is added.
+    """
+    anova, kriging = propagation.anova, propagation.surface.kriging
+    rng = stream(propagation.entropy, "shares")
+    size = min(len(anova.X), max(300, 5 * (anova.X.shape[1] + len(shapley))), 2500)
+    rows = rng.permutation(len(anova.X))[:size]
+    X = anova.X[rows]
+    covariance = kriging.covariance(X)
+    nugget = np.full(size, kriging.nugget + 1e-8 * covariance.diagonal().mean())
+    root = (
+        factorise(covariance / nugget[0], np.ones(size)) * np.sqrt(nugget[0])
+        if nugget[0]
+        else covariance
+    )
+    errors = root @ rng.standard_normal((size, _SURFACES))
+    errors *= np.sqrt(propagation.inflation) * propagation.slopes[rows, None]
+
+    parts = (anova.effects[rows] + anova.total_effects(rows)) / 2
+    bases = [np.column_stack([X[:, c], parts[:, g]]) for g, c in enumerate(anova.groups)]
+    bases = [(b - b.mean(axis=0)) / (b.std(axis=0) + 1e-300) for b in bases]
+    basis = np.hstack(bases)
+    fitted = np.linalg.solve(
+        basis.T @ basis + 1e-3 * size * np.eye(basis.shape[1]), basis.T @ errors
+    )
+    effects = np.empty((len(shapley), _SURFACES))
+    ends = np.cumsum([b.shape[1] for b in bases])
+    for g, (own, end) in enumerate(zip(bases, ends, strict=True)):
+        coefficients = fitted[end - own.shape[1] : end]
+        moments = own.T @ own / size
+        along = np.sqrt(shapley[g]) * (moments[-1] @ coefficients)
+        effects[g] = shapley[g] + 2 * along + ((moments @ coefficients) * coefficients).sum(axis=0)
+    sampling = (anova.effects**2).std(axis=0) / np.sqrt(len(anova.X))
+    return np.maximum(effects + sampling[:, None] * rng.standard_normal(effects.shape), 0.0)
+
+
+def _sampled(propagation: Propagation, estimator: str, permutations: int) -> dict[str, Array]:
+    space = propagation.space
+    groups = [space.columns[name] for name in space.uncertain]
+    count = len(groups)
+    cost = shapley_sampling.cost_function(
+        propagation.predict_mean, propagation.central[1], space.estimate.X[0], groups
+    )
+    with small_problem(0):
+        if estimator == "enumeration":
+            shapley = shapley_sampling.by_enumeration(cost, count)
+        else:
+            rng = stream(propagation.entropy, "permutations")
+            shapley = shapley_sampling.by_permutations(cost, count, permutations, rng)
+        everyone = 2**count - 1
+        main = np.array([cost(1 << g) for g in range(count)])
+        total = np.array([cost(everyone) - cost(everyone ^ 1 << g) for g in range(count)])
+    return {"shapley": shapley, "main": main, "total": total}
+
+
+def uncertain_index(propagation: Propagation, name: str) -> int:
+    """The place of an input among the uncertain ones."""
+    names = list(propagation.space.uncertain)
+    if name not in names:
+        raise InputError(f"There is no uncertain input {name!r}. {suggest(name, names)}")
+    return names.index(name)
+
+
+def within(propagation: Propagation, name: str) -> pd.DataFrame:
+    """One input's Shapley effect, divided among its parts."""
+    index, space = uncertain_index(propagation, name), propagation.space
+    parts = space.blocks[name].input.parts()
+    if not parts:
+        raise InputError(
+            f"Input {name!r} has no parts: its parameters are estimated together, so they are "
+            "attributed together. A Copula splits into its marginals and its dependence."
+        )
+    start = space.columns[name].start
+    groups: list[Columns] = [[start + j for j in columns] for columns in parts.values()]
+    groups += [space.columns[other] for other in space.uncertain if other != name]
+    effects = Anova(propagation.restated[0], propagation.central[1], groups).shapley[: len(parts)]
+    defined = propagation.surface.has_signal and effects.sum() > 0
+    share = effects / effects.sum() if defined else np.full(len(parts), np.nan)
+    shapley = effects / (effects.sum() or 1.0) * propagation.anova.shapley[index]
+    return pd.DataFrame({"shapley": shapley, "share": share}, index=pd.Index(parts, name="part"))
+
+
+def main_effect(propagation: Propagation, name: str) -> pd.DataFrame:
+    """An input's parameters at each draw, and the mean output there less the overall mean."""
+    index, block = uncertain_index(propagation, name), propagation.space.blocks[name]
+    rows = slice(None, None, max(1, len(block.X) // 4000))
+    table = pd.DataFrame(block.draws.values[rows], columns=list(block.draws.parameters))
+    table["effect"] = propagation.anova.curve(index, block.X[rows])
+    return table

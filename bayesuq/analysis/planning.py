@@ -1,0 +1,102 @@
+"""The best whole numbers of observations and runs to buy."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from .._arrays import Array
+from .value import Forecast
+
+_CELLS = 1500
+_POLISHED = 10
+_SLACK = 1 + 1e-12  # so that three at 0.1 fit a budget of 0.3
+
+
+def best_plan(forecast: Forecast, costs: Array, budget: float) -> Array:
+    """The extras that remove the most variance within the budget. Infinite cost is not for sale.
+
+    Dynamic programming over the budget is exact for the separate gains when the costs share a
+    unit that is not too fine. Exchanges between pairs then account for interactions and for
+    any rounding of the budget.
+    """
+    affordable = np.flatnonzero(costs <= budget * _SLACK)
+    plan = np.zeros(len(costs))
+    if not affordable.size:
+        return plan
+    spend = _budget_grid(costs[affordable], budget)
+    counts = np.floor(spend[:, None] * _SLACK / costs)
+    gains = forecast.alone(counts)
+    cells = np.arange(len(spend))
+    best, choices = np.zeros(len(spend)), []
+    for item in affordable:
+        options = np.unique(counts[:, item], return_index=True)[1]
+        rest = cells[:, None] - options
+        totals = np.where(rest >= 0, best[rest] + gains[options, item], -np.inf)
+        choices.append(options[totals.argmax(axis=1)])
+        best = totals.max(axis=1)
+    cell = cells[-1]
+    for item, choice in zip(affordable[::-1], choices[::-1], strict=True):
+        plan[item] = counts[choice[cell], item]
+        cell -= choice[cell]
+    promising = affordable[np.argsort(-gains[-1, affordable], kind="stable")]
+    return _polished(forecast, costs, budget, plan, promising[:_POLISHED])
+
+
+def _budget_grid(costs: Array, budget: float) -> Array:
+    ratios = [Fraction(cost / costs.min()).limit_denominator(1000) for cost in costs]
+    unit = costs.min() / math.lcm(*(ratio.denominator for ratio in ratios))
+    if budget / unit > _CELLS:
+        return np.linspace(0, budget, _CELLS + 1)
+    return unit * np.arange(int(budget * _SLACK / unit) + 1)
+
+
+def spent(plan: Array, costs: Array) -> float:
+    """What a plan costs."""
+    return float(plan[plan > 0] @ costs[plan > 0])
+
+
+def _polished(forecast: Forecast, costs: Array, budget: float, plan: Array, items: Array) -> Array:
+    best = float(forecast.removed(plan))
+    for _ in range(20):
+        before = best
+        for i, j in itertools.product(items, repeat=2):
+            others = np.where(np.isin(np.arange(len(plan)), (i, j)), 0, plan)
+            money = budget * _SLACK - spent(others, costs)
+            most = np.floor(money / costs[i])
+            nearby = np.clip(plan[i] + np.arange(-30, 31), 0, most)
+            trials = np.tile(others, (len(nearby) + 40, 1))
+            trials[:, i] = np.append(nearby, np.floor(np.linspace(0, most, 40)))
+            if i != j:
+                trials[:, j] = np.floor(np.maximum(money - trials[:, i] * costs[i], 0) / costs[j])
+            values = forecast.removed(trials)
+            if values.max() > best * _SLACK:
+                best, plan = float(values.max()), trials[values.argmax()]
+        if best == before:
+            break
+    return plan
+
+
+def most_removable(forecast: Forecast, costs: Array) -> float:
+    """The variance that unlimited money would remove."""
+    return float(forecast.removed(np.where(np.isfinite(costs), 1e15, 0.0)))
+
+
+def cheapest_plan(forecast: Forecast, costs: Array, needed: float) -> Array:
+    """The cheapest extras that remove ``needed``, which must be less than `most_removable`."""
+    if needed <= 0:
+        return np.zeros(len(costs))
+    low, high = 0.0, float(costs.min())
+    while forecast.removed(plan := best_plan(forecast, costs, high)) < needed:
+        low, high = high, 4 * high
+    high = spent(plan, costs)
+    while high - low > max(0.01 * costs.min(), 1e-6 * high):
+        trial = best_plan(forecast, costs, middle := (low + high) / 2)
+        if forecast.removed(trial) >= needed:
+            plan, high = trial, spent(trial, costs)
+        else:
+            low = middle
+    return plan

@@ -1,0 +1,218 @@
+"""The draws put through the metamodel: the interval and the split of its variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+from .._arrays import Array, stream
+from ..design.space import Space
+from ..errors import InputError
+from ..metamodel.expansion import Expansion, project
+from ..metamodel.noise import Replications
+from ..metamodel.surface import Surface, fit_surface
+from ..metamodel.threads import small_problem
+from ..simulation.ledger import Ledger
+from .anova import Anova
+
+#: A variance this many times its value without the outer 2% of draws is not to be trusted.
+HEAVY_TAIL = 1.75
+CENTRAL = (0.95, 0.9, 0.8)
+
+
+@dataclass(frozen=True)
+class Variance:
+    """The variance of the estimate, by source (Xie et al. 2023, eq. 10).
+
+    Attributes
+    ----------
+    input : float
+        From the limited data.
+    simulation : float
+        From the limited runs.
+    central : float
+        1, unless a few draws dominate the variance. Variances are then taken over this central
+        fraction of each parameter's draws.
+    """
+
+    input: float
+    simulation: float
+    central: float = 1.0
+
+    @property
+    def total(self) -> float:
+        """The sum of both."""
+        return self.input + self.simulation
+
+
+def replications_of(place: Array, y: Array) -> Replications:
+    """Finished runs by point. Differences in the last bits of a constant are no variation."""
+    if np.ptp(y) <= 8 * np.finfo(float).eps * np.abs(y).max():
+        y = np.full(len(y), np.median(y))
+    return Replications.of(place, y)
+
+
+def can_fit(ledger: Ledger, dimension: int) -> bool:
+    """Whether the finished runs are enough for a metamodel."""
+    if not ledger.outputs:
+        return False
+    used, place, _ = ledger.finished(next(iter(ledger.outputs)))
+    return len(used) >= (dimension + 2 if dimension else 1) and len(place) >= len(used) + 3
+
+
+def propagate(
+    space: Space, ledger: Ledger, output: str, procedure: str, entropy: int
+) -> Propagation:
+    """Fit the metamodel of one output to the finished runs, and apply it to the draws."""
+    used, place, y = ledger.finished(output)
+    if np.abs(y).max() > 1e75:
+        raise InputError(
+            f"The output {output!r} reaches {np.abs(y).max():.3g}, too large to take variances of "
+            "(limit 1e75). Return its logarithm, or cap it."
+        )
+    surface = fit_surface(
+        ledger.points.X[used],
+        replications_of(place, y),
+        procedure=procedure,
+        unexplained=space.partial,
+    )
+    return Propagation(space, surface, procedure, entropy)
+
+
+class Propagation:
+    """One output's metamodel at every draw.
+
+    ``latent`` is its mean on the link's scale and ``error`` its variance from the runs;
+    ``unexplained`` is input variance that the coordinates do not show.
+    """
+
+    def __init__(self, space: Space, surface: Surface, procedure: str, entropy: int) -> None:
+        self.space, self.surface, self.procedure, self.entropy = space, surface, procedure, entropy
+        self.latent, error = surface.kriging.predict(space.X)
+        self.unexplained = surface.kriging.nugget if space.partial else 0.0
+        self.inflation = 1.0 if procedure == "published" else surface.inflation
+        self.error = self.inflation * np.maximum(error - self.unexplained, 0.0)
+        self.mean = surface.link.to_output(self.latent)
+
+    @property
+    def estimate(self) -> float:
+        """The median over the draws, which heavy tails cannot move; the papers take the mean."""
+        return float(self.mean.mean() if self.procedure == "published" else np.median(self.mean))
+
+    def sample(self, simulation_error: bool = True) -> Array:
+        """One value of the mean output for each draw (Xie et al. 2023, algorithm 1, step 3)."""
+        sd = np.sqrt(self.unexplained + self.error * simulation_error)
+        noise = stream(self.entropy, "output").standard_normal(len(self.latent))
+        return self.surface.link.to_output(self.latent + sd * noise)
+
+    def interval(self, level: float, simulation_error: bool = True) -> tuple[float, float]:
+        """The equal-tailed interval."""
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        if self.procedure == "published":
+            ends = np.quantile(self.sample(simulation_error), tails, method="inverted_cdf")
+        else:
+            sd = np.sqrt(self.unexplained + self.error * simulation_error)
+            latent = np.array([_mixture_quantile(self.latent, sd, p) for p in tails])
+            ends = self.surface.link.to_output(latent)
+        return float(ends[0]), float(ends[1])
+
+    @cached_property
+    def tail_ratio(self) -> float:
+        """The variance over the draws, relative to that with the outer 2% pulled in."""
+        return _tail_ratio(self.mean)
+
+    @cached_property
+    def central(self) -> tuple[float, Array]:
+        """The fraction of each parameter's draws over which variances are taken, and these."""
+        if self.tail_ratio <= HEAVY_TAIL or self.procedure == "published":
+            return 1.0, self.space.X
+        for fraction in CENTRAL:
+            X = _central_draws(self.space, fraction)
+            if _tail_ratio(self.predict_mean(X)) <= HEAVY_TAIL:
+                break
+        return fraction, X
+
+    def predict_mean(self, X: Array) -> Array:
+        """The metamodel's mean on the scale of the output."""
+        return self.surface.link.to_output(self.surface.kriging.expansion(X))
+
+    @cached_property
+    def _at_central(self) -> tuple[Array, Array]:
+        fraction, X = self.central
+        if fraction == 1:
+            return self.latent, self.error
+        latent, error = self.surface.kriging.predict(X)
+        return latent, self.inflation * np.maximum(error - self.unexplained, 0.0)
+
+    @cached_property
+    def restated(self) -> tuple[Expansion, float]:
+        """The metamodel's mean as an expansion on the output's scale, and the variance it misses."""
+        expansion = self.surface.kriging.expansion
+        if self.surface.link.kind == "identity" or np.ptp(self.mean) == 0:
+            return expansion, 0.0
+        values = self.surface.link.to_output(self._at_central[0])
+        size = int(np.clip(len(expansion.points), 100, 400))
+        with small_problem(0):
+            return project(self.central[1], values, expansion.theta, size)
+
+    @cached_property
+    def anova(self) -> Anova:
+        """The functional ANOVA over the uncertain inputs."""
+        groups = [self.space.columns[name] for name in self.space.uncertain]
+        return Anova(self.restated[0], self.central[1], groups)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The link's slope at each of the central draws."""
+        return self.surface.link.slope(self._at_central[0])
+
+    @cached_property
+    def hidden(self) -> Array:
+        """The unexplained variance, given to the partial inputs in proportion to their effects."""
+        partial = np.array([block.input.partial for block in self.space.uncertain.values()], float)
+        weights = partial * self.anova.shapley if (partial * self.anova.shapley).any() else partial
+        return self.unexplained * np.mean(self.slopes**2) * weights / (weights.sum() or 1.0)
+
+    @cached_property
+    def variance(self) -> Variance:
+        """The split of the variance, with the inputs' draws combined in every possible way."""
+        simulation = float(np.mean(self._at_central[1] * self.slopes**2))
+        return Variance(self.anova.variance + float(self.hidden.sum()), simulation, self.central[0])
+
+
+def _mixture_quantile(means: Array, sds: Array, p: float) -> float:
+    """A quantile of a mixture of normals: the papers' sampled interval, less its sampling noise."""
+    plain = float(np.quantile(means, p))
+    unit = float(np.quantile(sds, 0.9))
+    if unit <= 1e-3 * np.subtract(*np.quantile(means, [0.75, 0.25])):
+        return plain
+    centred, sds = (means - plain) / unit, np.maximum(sds / unit, 1e-9)
+
+    def excess(x: float) -> float:
+        return float(special.ndtr((x - centred) / sds).mean() - p)
+
+    reach = 4.0
+    while excess(-reach) > 0 or excess(reach) < 0:
+        reach *= 4
+    return plain + unit * float(optimize.brentq(excess, -reach, reach, xtol=1e-8))
+
+
+def _tail_ratio(values: Array) -> float:
+    if np.ptp(values) == 0:
+        return 1.0
+    pulled_in = np.clip(values, *np.quantile(values, [0.01, 0.99]))
+    return float(values.var() / pulled_in.var()) if np.ptp(pulled_in) > 0 else np.inf
+
+
+def _central_draws(space: Space, fraction: float) -> Array:
+    """The draws, with each input's outer ones replaced by further copies of its inner ones."""
+    X = space.X.copy()
+    for name, block in space.uncertain.items():
+        low, high = np.quantile(block.X, [(1 - fraction) / 2, (1 + fraction) / 2], axis=0)
+        outside = ((low > block.X) | (high < block.X)).sum(axis=1)
+        inner = np.flatnonzero(outside <= np.quantile(outside, 0.1))
+        X[:, space.columns[name]] = block.X[np.resize(inner, len(X))]
+    return X

@@ -1,0 +1,201 @@
+"""The next stage of runs, chosen from the finished ones.
+
+A stage depends on the seed and on earlier outputs alone, so workers and interruptions cannot
+change it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, significant, stream
+from ..design import allocation
+from ..design.points import spread_points
+from ..design.space import Points, Space
+from ..metamodel.surface import Surface, fit_surface
+from ..metamodel.threads import small_problem
+from ..simulation.ledger import Ledger
+from .propagation import can_fit, replications_of
+
+#: Below this share of simulation error, going outside the draws has nothing to gain.
+NOISY = 0.05
+MAX_STEERING_OUTPUTS = 4
+_PROBES = 800
+_TARGETS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """New design points, and the runs to make at each old and new point."""
+
+    points: Points
+    counts: Array
+
+    @classmethod
+    def even(cls, points: Points, runs: int, existing: int) -> Stage:
+        """Equal replications at new points only."""
+        return cls(
+            points, np.append(np.zeros(existing, int), allocation.even_split(runs, len(points)))
+        )
+
+
+def next_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
+    """The default design's next stage for the ledger's last request; None when it is met."""
+    request, d = ledger.requests[-1], space.dimension
+    settings = request.settings
+    left = settings["runs"] - request.planned
+    if left == 0:
+        return None
+    rng = stream(entropy, "design", len(ledger))
+    existing = len(ledger.points)
+    if d == 0 and existing:
+        return Stage(ledger.points[:0], np.array([left]))
+    wanted = allocation.point_count(len(ledger) + left, d)
+    if not can_fit(ledger, d):
+        runs, count = (left, wanted) if request.stage_ends else _pilot(settings, left, d)
+        count = min(count, runs // 2, allocation.MAX_POINTS - existing)
+        if count == 0:
+            return Stage(ledger.points[:0], allocation.even_split(runs, existing))
+        return Stage.even(spread_points(space, count, rng), runs, existing)
+
+    with small_problem(existing):
+        views = [_View(space, ledger, name) for name in _steering_outputs(settings, ledger)]
+        share = max(view.share for view in views)
+        target = settings.get("simulation_share")
+        if target is not None and share <= 0.9 * target:
+            return None
+        runs = _stage_runs(settings, left, len(ledger), share, len(request.stage_ends))
+        more = max(wanted - existing, wanted // 2 if not request.stage_ends or target else 0)
+        new_limit = min(int(np.ceil(more * (1 if target else runs / left))), runs // 2)
+        new_limit = min(new_limit, max(min(3 * wanted, allocation.MAX_POINTS) - existing, 0))
+        return _steered(
+            space, ledger, views, runs, new_limit, share * len(ledger) / (len(ledger) + left), rng
+        )
+
+
+def _pilot(settings: dict[str, Any], runs: int, dimension: int) -> tuple[int, int]:
+    """Runs and points of a first stage: a third of the budget, if that is enough to learn from."""
+    points = allocation.point_count(runs, dimension)
+    first_points = max((points + 1) // 2, dimension + 5)
+    first_runs = max(runs // 3, 2 * first_points)
+    if settings.get("simulation_share") is not None:
+        first_runs = min(first_runs, 8 * first_points)
+    if settings.get("ask") or first_points >= points - 2 or first_runs > 0.7 * runs:
+        return runs, points
+    return first_runs, first_points
+
+
+def _stage_runs(settings: dict[str, Any], left: int, done: int, share: float, stages: int) -> int:
+    if settings.get("ask"):
+        return left
+    if (target := settings.get("simulation_share")) is not None:
+        runs = int(done * np.clip(0.7 * (share / target - 1), 0.3, 1.5))
+    else:  # While noise matters, a second look at the surface repays its cost.
+        runs = left // 2 if stages <= 1 and share * done / (done + left) > 2 * NOISY else left
+    return left if runs < 20 or left - runs < 20 else runs
+
+
+def _steering_outputs(settings: dict[str, Any], ledger: Ledger) -> list[str]:
+    if settings.get("output") is not None:
+        return [settings["output"]]
+    varying = [name for name in ledger.outputs if np.ptp(ledger.finished(name)[2]) > 0]
+    return (varying or list(ledger.outputs))[:MAX_STEERING_OUTPUTS]
+
+
+def _coarse(X: Array) -> Array:
+    """Rounded, so that a change of units, which moves the last digits, changes no choice."""
+    return np.round(X * 2.0**16) / 2.0**16
+
+
+class _View:
+    """One output's present metamodel, and the draws at which its error matters."""
+
+    def __init__(self, space: Space, ledger: Ledger, output: str) -> None:
+        used, place, y = ledger.finished(output)
+        offset = y - np.median(y)
+        sizes = np.abs(offset[offset != 0])
+        y = significant(_coarse(offset / np.median(sizes)), 20) if sizes.size else offset
+        runs = replications_of(place, np.clip(y, -1e50, 1e50))
+        self.surface: Surface = fit_surface(
+            _coarse(ledger.points.X[used]), runs, unexplained=space.partial
+        )
+        self.hidden = self.surface.kriging.nugget if space.partial else 0.0
+        probes = _coarse(space.X[:: max(1, len(space.X) // _PROBES)])
+        if space.decision is not None:
+            column = space.columns[space.decision].start
+            probes[:, column] = np.resize(self._promising(probes, column), len(probes))
+        latent, error = self.surface.kriging.predict(probes)
+        error = self.surface.inflation * np.maximum(error - self.hidden, 0.0)
+        squared = self.surface.link.slope(latent) ** 2
+        squared = np.minimum(squared, np.quantile(squared, 0.995))
+        output_values = self.surface.link.to_output(latent)
+        signal = np.clip(output_values, *np.quantile(output_values, [0.005, 0.995])).var()
+        simulation = float(np.mean(error * squared))
+        self.share = simulation / ((simulation + signal + self.hidden * squared.mean()) or 1.0)
+        # A third of the targets stand for the whole distribution, a third for each end.
+        order, third = np.argsort(latent, kind="stable"), _TARGETS // 3
+        levels = np.concatenate(
+            [np.linspace(a, b, third) for a, b in ((0.005, 0.07), (0.07, 0.93), (0.93, 0.995))]
+        )
+        self.targets = probes[order[(levels * len(order)).astype(int)]]
+
+    def _promising(self, probes: Array, column: int) -> Array:
+        """Values of the decision whose mean cost could be the lowest."""
+        grid = np.quantile(probes[:, column], np.linspace(0, 1, 41))
+        X = np.tile(probes[:40], (len(grid), 1))
+        X[:, column] = grid.repeat(40)
+        latent, error = (a.reshape(len(grid), -1) for a in self.surface.kriging.predict(X))
+        link = self.surface.link
+        cost = link.to_output(latent).mean(axis=1)
+        margin = 2 * (np.sqrt(error) * link.slope(latent)).mean(axis=1)
+        bar = max((cost + margin).min(), np.sort(cost)[8])
+        return np.random.default_rng(0).permutation(grid[cost - margin <= bar])
+
+    def belief(self, candidates: Array) -> allocation.Belief:
+        kriging = self.surface.kriging
+        covariance = kriging.covariance(np.vstack([self.targets, candidates]))
+        own = np.arange(len(self.targets), len(covariance))
+        covariance[own, own] += kriging.nugget
+        noise = self.surface.run_variance(candidates, kriging.expansion(candidates))
+        return allocation.Belief(covariance, noise)
+
+
+def _steered(
+    space: Space,
+    ledger: Ledger,
+    views: list[_View],
+    runs: int,
+    new_limit: int,
+    final_share: float,
+    rng: np.random.Generator,
+) -> Stage:
+    """Give out ``runs`` among the old points and fresh candidates."""
+    existing = len(ledger.points)
+    count = int(np.clip(3 * new_limit, 120, max(1200, 1.5 * new_limit)))
+    reach = np.resize([0.0, 0.5, 1.0, 1.0], count) if final_share > NOISY else 0.0
+    fresh = spread_points(space, count, rng, reach)
+    if space.decision is not None:
+        fresh = _near_decision(space, space.decision, fresh, views[0].targets, rng)
+    batches = max(1, min(max(new_limit, 20), runs // 2))
+    candidates = _coarse(np.vstack([ledger.points.X, fresh.X]))
+    beliefs = [view.belief(candidates) for view in views]
+    counts = allocation.choose_batches(
+        beliefs, allocation.even_split(runs, batches), existing, new_limit
+    )
+    chosen = np.flatnonzero(counts[existing:])
+    return Stage(fresh[chosen], np.append(counts[:existing], counts[existing:][chosen]))
+
+
+def _near_decision(
+    space: Space, name: str, points: Points, targets: Array, rng: np.random.Generator
+) -> Points:
+    """The points, two in three of them moved to promising values of the decision."""
+    column = space.columns[name].start
+    X = points.X[:, column].copy()
+    moved = np.arange(len(X)) % 3 > 0
+    X[moved] = rng.choice(targets[:, column], moved.sum()) + rng.uniform(-0.05, 0.05, moved.sum())
+    values = {n: points.values[:, columns] for n, columns in space.value_columns.items()}
+    return space.points(values | {name: space.blocks[name].values_at(X[:, None])})

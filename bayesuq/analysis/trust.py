@@ -1,0 +1,110 @@
+"""When not to trust a result."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from ..errors import (
+    BayesUQWarning,
+    ExtrapolationWarning,
+    FailedRunsWarning,
+    HeavyTailWarning,
+    MetamodelWarning,
+)
+from ..simulation.ledger import FAILED, PENDING, Ledger
+from .propagation import HEAVY_TAIL, Propagation
+
+MAX_OVERCONFIDENCE = 2.0
+MAX_MISFIT = 0.25
+
+
+def metamodel_warnings(propagation: Propagation) -> list[BayesUQWarning]:
+    """Warnings about the fit, the reach of the design, and the tails of the draws."""
+    notes = [_misfit(propagation), _beyond_design(propagation), _heavy_tail(propagation)]
+    return [note for note in notes if note is not None]
+
+
+def _misfit(propagation: Propagation) -> BayesUQWarning | None:
+    surface = propagation.surface
+    left_out = surface.kriging.leave_one_out()
+    k, squares = len(left_out.z), left_out.z**2
+    widened = "The interval is widened to match. " if propagation.procedure == "default" else ""
+    remedy = "Add runs, and look at bq.plots.leave_one_out(result) for jumps or outliers."
+    if k > 1 and squares.mean() > max(MAX_OVERCONFIDENCE, 1 + 3 * squares.std() / np.sqrt(k)):
+        return MetamodelWarning(
+            f"Leave-one-out errors have {squares.mean():.1f} times the variance that the "
+            f"metamodel predicts (limit {MAX_OVERCONFIDENCE:g}). {widened}{remedy}"
+        )
+    if np.ptp(left_out.observed) == 0:
+        return None
+    # What the metamodel misses beyond the noise, as a part of all that there is beyond it.
+    weights = 1 / (left_out.noise + np.var(left_out.predicted) + np.median(left_out.variance))
+    missed = weights * ((left_out.observed - left_out.predicted) ** 2 - left_out.noise)
+    level = weights @ left_out.observed / weights.sum()
+    signal = float(weights @ ((left_out.observed - level) ** 2 - left_out.noise))
+    by_chance = 4 * np.sqrt(2) * np.linalg.norm(weights * left_out.noise)
+    if missed.sum() > max(MAX_MISFIT * signal, by_chance, 2 * missed.std() * np.sqrt(k)):
+        return MetamodelWarning(
+            f"The metamodel misses {missed.sum() / max(signal, missed.sum()):.0%} of the variation "
+            f"between design points in leave-one-out (limit {MAX_MISFIT:.0%}). The interval "
+            f"includes that error, so it is wider than the data require. {remedy}"
+        )
+    return None
+
+
+def _beyond_design(propagation: Propagation) -> BayesUQWarning | None:
+    surface = propagation.surface
+    seen = np.concatenate([propagation.predict_mean(surface.X), surface.runs.means])
+    margin = 0.1 * np.ptp(seen) + 1e-9 * np.abs(seen).max()
+    beyond = max(
+        float(np.mean(propagation.mean < seen.min() - margin)),
+        float(np.mean(propagation.mean > seen.max() + margin)),
+    )
+    if beyond <= 0.025:
+        return None
+    return ExtrapolationWarning(
+        f"For {beyond:.1%} of the draws the metamodel predicts beyond every design point (limit "
+        "2.5%), so an end of the 95% interval is an extrapolation. Add runs; if the draws include "
+        "values too extreme to simulate, add data or an informative prior."
+    )
+
+
+def _heavy_tail(propagation: Propagation) -> BayesUQWarning | None:
+    if propagation.tail_ratio <= HEAVY_TAIL or not propagation.surface.has_signal:
+        return None
+    fraction = propagation.central[0]
+    robust = (
+        f"Variances, shares and values of data use the central {fraction:.0%} of each "
+        "parameter's draws instead."
+        if fraction < 1
+        else 'procedure="default" gives a robust one.'
+    )
+    return HeavyTailWarning(
+        f"The output's variance over the draws means little: the outer 2% of draws multiply it by "
+        f"{propagation.tail_ratio:.3g} (limit {HEAVY_TAIL}). {robust} The interval uses every "
+        "draw and stays valid. More data would tame the tails."
+    )
+
+
+def run_warnings(ledger: Ledger) -> list[BayesUQWarning]:
+    """Warnings about runs that the result leaves out."""
+    notes: list[BayesUQWarning] = []
+    if failed := ledger.count(FAILED):
+        reason = Counter(ledger.failures.values()).most_common(1)[0][0]
+        notes.append(
+            FailedRunsWarning(
+                f"{failed} of {len(ledger)} runs ({failed / len(ledger):.1%}) failed and are left "
+                f"out; most often the simulator {reason:.200}. If failures depend on the output, "
+                "any number of them biases the result. See study.runs(), and study.replay()."
+            )
+        )
+    if pending := ledger.count(PENDING):
+        notes.append(
+            FailedRunsWarning(
+                f"{pending} of {len(ledger)} planned runs have no output yet and are left out. "
+                "Finish them with study.run or study.tell for the full precision."
+            )
+        )
+    return notes

@@ -1,0 +1,153 @@
+"""The variance that more observations of an input would remove."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+from ..design.space import Block
+from ..metamodel.threads import small_problem
+from .propagation import Propagation
+
+ESTIMATORS = ("preposterior", "laplace")
+_DEGREES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The expected variance after more data and more runs.
+
+    New data move the parameters' posterior mean by a fraction ``rho = extra / (m + extra)`` of
+    today's posterior variance. The part of the response that is a polynomial of degree ``j`` in
+    the parameters is then learnt by ``rho ** j``, and an interaction by the product of its
+    inputs' ``rho``. This is exact when posterior and likelihood are normal.
+
+    Arrays of extras have a column an input, and a last one for simulation runs.
+    """
+
+    observations: Array
+    rates: Array
+    spectrum: Array
+    pairs: Array
+    higher: Array
+    simulation: float
+    runs: int
+
+    @property
+    def variance(self) -> float:
+        """Today's total variance."""
+        return float(
+            self.spectrum.sum() + self.pairs.sum() / 2 + self.higher.sum() + self.simulation
+        )
+
+    def learnt(self, extra: Array) -> Array:
+        """The fraction ``rho`` for each input, and for the simulation error."""
+        m = np.append(np.nan_to_num(self.observations, nan=1.0), self.runs)
+        return 1 - (m / (m + extra)) ** np.append(self.rates, 1.0)
+
+    def alone(self, extra: Array) -> Array:
+        """What each column of ``extra`` would remove if nothing else were bought."""
+        rho = self.learnt(extra)
+        gains = np.zeros(rho.shape)
+        for degree in self.spectrum.T[::-1]:
+            gains[..., :-1] = (gains[..., :-1] + degree) * rho[..., :-1]
+        gains[..., -1] = self.simulation * rho[..., -1]
+        return gains
+
+    def removed(self, extra: Array) -> Array:
+        """What all columns together would remove."""
+        rho = self.learnt(extra)[..., :-1]
+        joint = ((rho @ self.pairs) * rho).sum(axis=-1) / 2
+        # Interactions of three or more are taken to be of three, each as learnt as the average.
+        higher = self.higher.sum()
+        average = rho @ self.higher / (higher or 1.0)
+        several = np.count_nonzero(rho, axis=-1) > 2
+        return self.alone(extra).sum(axis=-1) + joint + higher * average**3 * several
+
+
+def observations(propagation: Propagation) -> Array:
+    """Each uncertain input's observations, its prior's included; NaN where unknown."""
+    inputs = [block.input for block in propagation.space.uncertain.values()]
+    return np.array([(one.observations or np.nan) + one.prior_observations() for one in inputs])
+
+
+def forecast(propagation: Propagation) -> Forecast:
+    """The preposterior forecast, from the metamodel's ANOVA."""
+    anova = propagation.anova
+    with small_problem(0):
+        rows = [_spectrum(anova.X[:, c], anova.effects[:, g]) for g, c in enumerate(anova.groups)]
+    spectrum = np.reshape(rows, (-1, _DEGREES))
+    spectrum[:, 0] += propagation.hidden
+    return Forecast(
+        observations(propagation),
+        np.array([block.input.rate for block in propagation.space.uncertain.values()]),
+        spectrum,
+        anova.pairs,
+        np.maximum(anova.shapley - anova.main - anova.pairs.sum(axis=1) / 2, 0.0),
+        propagation.variance.simulation,
+        int(propagation.surface.runs.counts.sum()),
+    )
+
+
+def _spectrum(X: Array, effect: Array) -> Array:
+    """The variance of a main effect by polynomial degree; the last fitted degree takes the rest."""
+    variance = effect.var()
+    step = -(-len(X) // 8000)
+    X, effect = X[::step], effect[::step] - effect[::step].mean()
+    spectrum, left, d = np.zeros(_DEGREES), 1.0, X.shape[1]
+    terms = [np.ones(len(X))]
+    for degree in range(1, _DEGREES + 1):
+        too_many = degree > 1 and math.comb(d + degree, d) > min(len(X) / 20, 200)
+        if degree == _DEGREES or too_many or variance == 0:
+            spectrum[degree - 1] = left
+            break
+        powers = itertools.combinations_with_replacement(range(d), degree)
+        terms += [X[:, columns].prod(axis=1) for columns in powers]
+        basis = np.array(terms)
+        basis /= np.linalg.norm(basis, axis=1, keepdims=True) + 1e-300
+        moments = basis @ effect
+        explained = moments @ np.linalg.solve(basis @ basis.T + 1e-10 * np.eye(len(basis)), moments)
+        spectrum[degree - 1] = np.clip(explained / (effect @ effect) - (1 - left), 0, left)
+        left -= spectrum[degree - 1]
+    return variance * spectrum
+
+
+def laplace_variances(propagation: Propagation, extras: Array) -> Array:
+    """Each input's main effect after so many more observations: shape (inputs, extras).
+
+    This is eq. 10 of Xie, Wang and Zhang (2019) in centred form, ``gamma' Cov gamma``. Where the
+    draws are no smooth posterior, their own covariance is scaled down instead.
+    """
+    space, m = propagation.space, observations(propagation)
+    variances = np.empty((len(m), len(extras)))
+    for g, block in enumerate(space.uncertain.values()):
+        bayesian = block.draws.diagnostics.get("sampler") != "bootstrap"
+        moments = block.input.laplace() if bayesian else None
+        shrink = np.where(extras > 0, (m[g] / (m[g] + extras)) ** block.input.rate, 1.0)
+        if moments is None:
+            slope = _gradient(propagation, g, np.zeros(block.X.shape[1]))
+            central = propagation.central[1][:, propagation.anova.groups[g]]
+            variances[g] = ((central @ slope).var() + propagation.hidden[g]) * shrink
+            continue
+        gamma = _gradient(propagation, g, block.locate(moments.mode[None])[0])
+        gamma = gamma @ _jacobian(block, moments.mode)
+        count = block.input.observations or 1
+        variances[g] = [moments.variance(gamma, 1 + extra / count) for extra in extras]
+    return variances
+
+
+def _gradient(propagation: Propagation, group: int, at: Array) -> Array:
+    steps = 1e-3 * np.eye(len(at))
+    curve = propagation.anova.curve
+    return (curve(group, at + steps) - curve(group, at - steps)) / 2e-3
+
+
+def _jacobian(block: Block, at: Array) -> Array:
+    """The derivative of the coordinates by the parameters."""
+    sizes = 1e-4 * np.subtract(*np.quantile(block.draws.values, [0.75, 0.25], axis=0))
+    steps = np.diag(sizes)
+    return (block.locate(at + steps) - block.locate(at - steps)).T / (2 * sizes)
