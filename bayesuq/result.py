@@ -1,0 +1,255 @@
+"""The result of a study, for one output."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._arrays import fraction, whole
+from .analysis import attribution, purchases, summary, value
+from .analysis.propagation import Propagation, Variance
+from .design.space import Points
+from .errors import BayesUQWarning, choose, emit
+from .inputs import nuts
+from .metamodel.kriging import LeaveOneOut
+
+
+class Result:
+    """What the data and the runs say about the true mean of one output.
+
+    Print it for a summary. Nothing here runs the simulator again.
+
+    Attributes
+    ----------
+    study : Study
+        Add runs to it, save it, or analyse its other outputs.
+    output : str
+    runs, failed_runs : int
+        The runs that were used, and those that failed and were skipped.
+    """
+
+    def __init__(
+        self,
+        study: Any,
+        output: str,
+        propagation: Propagation,
+        design: Points,
+        failed_runs: int,
+        notes: Iterable[BayesUQWarning],
+    ) -> None:
+        self.study, self.output, self.failed_runs = study, output, failed_runs
+        self.runs = int(propagation.surface.runs.counts.sum())
+        self._propagation, self._design, self._notes = propagation, design, list(notes)
+        self._tables: dict[tuple[str, int], pd.DataFrame] = {}
+
+    @property
+    def estimate(self) -> float:
+        """The estimate of the true mean output: the median over the draws."""
+        return self._propagation.estimate
+
+    def interval(
+        self, level: float = 0.95, *, simulation_error: bool = True
+    ) -> tuple[float, float]:
+        """The interval for the true mean output, as ``(low, high)``.
+
+        Parameters
+        ----------
+        level : float
+        simulation_error : bool
+            With False it covers input uncertainty only (the papers' CI0), and can be too narrow.
+        """
+        return self._propagation.interval(fraction("level", level), bool(simulation_error))
+
+    @property
+    def variance(self) -> Variance:
+        """The variance of the estimate: ``input``, ``simulation`` and ``total``."""
+        return self._propagation.variance
+
+    @property
+    def warnings(self) -> tuple[BayesUQWarning, ...]:
+        """Every warning about this result and its inputs."""
+        return tuple(self._notes)
+
+    def _note(self, notes: Sequence[BayesUQWarning], *, issue: bool = True) -> None:
+        known = {str(note) for note in self._notes}
+        self._notes += [note for note in notes if str(note) not in known]
+        if issue:
+            emit(notes)
+
+    def attribution(
+        self, *, estimator: str = "exact", permutations: int = 200, within: str | None = None
+    ) -> pd.DataFrame:
+        """Each input's part of the input variance, its parameters taken together.
+
+        Parameters
+        ----------
+        estimator : {"exact", "enumeration", "permutations", "laplace"}
+            "exact" integrates the metamodel. The next two are the estimator of Xie et al. (2023),
+            eqs. 12 and 13. "laplace" gives the main effects of Xie, Wang and Zhang (2019).
+        permutations : int
+            Random orders of the inputs, for that estimator.
+        within : str, optional
+            The name of a `Copula`: divide its effect between its marginals and its dependence,
+            in the proportion that they would have if they were estimated independently.
+
+        Returns
+        -------
+        DataFrame
+            A row an input. ``shapley``, ``main`` and ``total`` are variances, and ``share`` is
+            the Shapley effect as a part of 1: NaN if no effect can be seen. The exact estimator
+            adds ``share_se``, the 95% range ``share_low`` to ``share_high``, and ``p_largest``,
+            the probability that the input leads; they include the metamodel's own uncertainty.
+        """
+        choose("estimator", estimator, attribution.ESTIMATORS)
+        self._note(attribution.attribution_warnings(self._propagation))
+        if within is not None:
+            return attribution.within(self._propagation, within)
+        return self._attribution(estimator, whole("permutations", permutations, 1)).copy()
+
+    def _attribution(self, estimator: str = "exact", permutations: int = 200) -> pd.DataFrame:
+        if (key := (estimator, permutations)) not in self._tables:
+            self._tables[key] = attribution.attribution(self._propagation, *key)
+        return self._tables[key]
+
+    def interactions(self) -> pd.DataFrame:
+        """The variance of each pairwise interaction: a row and a column an uncertain input."""
+        names = list(self._propagation.space.uncertain)
+        return pd.DataFrame(self._propagation.anova.pairs, index=names, columns=names, copy=True)
+
+    def main_effect(self, name: str) -> pd.DataFrame:
+        """An input's main-effect curve: its parameters at each draw, and their ``effect``.
+
+        The effect is the mean output at those parameters, less the mean over all draws.
+        """
+        return attribution.main_effect(self._propagation, name)
+
+    @cached_property
+    def _forecast(self) -> value.Forecast:
+        return value.forecast(self._propagation)
+
+    def value_of_data(
+        self, extra: int | Sequence[int] = (10, 50, 100), *, estimator: str = "preposterior"
+    ) -> pd.DataFrame:
+        """The variance that would go with so many more observations of one input.
+
+        Parameters
+        ----------
+        extra : int or list of int
+        estimator : {"preposterior", "laplace"}
+            The default keeps the metamodel's curvature; "laplace" linearises it, as Xie, Wang
+            and Zhang (2019) do.
+
+        Returns
+        -------
+        DataFrame
+            A row an input, a column a count.
+        """
+        choose("estimator", estimator, value.ESTIMATORS)
+        table, notes = purchases.value_of_data(self._propagation, self._forecast, extra, estimator)
+        self._note(attribution.attribution_warnings(self._propagation) + notes)
+        return table
+
+    def plan_data(
+        self,
+        budget: float | None = None,
+        costs: Mapping[str, float] | None = None,
+        *,
+        width: float | None = None,
+        run_cost: float | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The best whole-number split of a budget, or the cheapest way to a target width.
+
+        Parameters
+        ----------
+        budget : float, optional
+        costs : dict
+            The cost of one more observation of each input. An input left out is not bought.
+        width : float, optional
+            In place of a budget: the width of the interval to reach. If no plan can reach it,
+            an `InputError` says so, with the narrowest width that is possible.
+        run_cost : float, optional
+            The cost of one simulation run, if runs are to be bought too.
+        level : float
+
+        Returns
+        -------
+        DataFrame
+            A row an input, and one for "simulation runs" if they have a cost: ``extra``, its
+            ``cost``, the ``variance_removed``, and the whole plan's ``expected_width``.
+        """
+        low, high = self.interval(level)
+        prices = costs.to_dict() if isinstance(costs, pd.Series) else {} if costs is None else costs
+        plan = purchases.plan_data(
+            self._propagation, self._forecast, high - low, budget, width, prices, run_cost
+        )
+        self._note(attribution.attribution_warnings(self._propagation))
+        return plan
+
+    def leave_one_out(self) -> LeaveOneOut:
+        """Each design point's mean output, predicted from all the others."""
+        return self._propagation.surface.leave_one_out
+
+    def draws(self) -> pd.DataFrame:
+        """A row a draw: every ``input.parameter``, and the mean output with simulation error."""
+        space = self._propagation.space
+        table = pd.DataFrame(space.draws.values, columns=space.labels)
+        table[self.output] = self._propagation.sample()
+        return table
+
+    def to_arviz(self) -> Any:
+        """`draws` in ArviZ's container: InferenceData before ArviZ 1, a DataTree since."""
+        table = self.draws()
+        chains = nuts.CHAINS if len(table) % nuts.CHAINS == 0 else 1
+        return nuts.to_arviz(
+            {
+                str(name).replace("/", "_"): np.reshape(c.to_numpy(), (chains, -1))
+                for name, c in table.items()
+            }
+        )
+
+    def _summary(self, level: float) -> summary.Summary:
+        self._note(attribution.attribution_warnings(self._propagation), issue=False)
+        return summary.summarise(self, fraction("level", level))
+
+    def summary(self, level: float = 0.95) -> str:
+        """The result in plain words: the interval, and whether more data or more runs would help."""
+        return self._summary(level).text()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return self._summary(0.95).html()
+
+    def to_dict(self, level: float = 0.95) -> dict[str, Any]:
+        """The main numbers as JSON values, with None for what is undefined."""
+        advice, variance = self._summary(level).advice, self.variance
+        return {
+            "output": self.output,
+            "estimate": self.estimate,
+            "level": level,
+            "interval": list(self.interval(level)),
+            "interval_input_only": list(self.interval(level, simulation_error=False)),
+            "variance": {**vars(variance), "total": variance.total},
+            "attribution": summary.records(self._attribution()),
+            "advice": advice,
+            "method": self.study.method,
+            "procedure": self.study.procedure,
+            "seed": self.study.seed,
+            "runs": self.runs,
+            "failed_runs": self.failed_runs,
+            "points": len(self._design),
+            "warnings": [{"category": type(w).__name__, "message": str(w)} for w in self._notes],
+        }
+
+    def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
+        """Write a self-contained HTML report: summary, plots, warnings, and how to reproduce it."""
+        from .report import write_report
+
+        write_report(self, path, level)

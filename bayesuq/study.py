@@ -1,0 +1,418 @@
+"""A study: inputs, their draws, and the simulation runs made so far."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._arrays import Seed, entropy_of, whole
+from .analysis import trust
+from .analysis.propagation import Propagation, can_fit, propagate
+from .analysis.schedule import Schedule, describe, run_settings
+from .decisions.simulated import SimulatedDecision, decide
+from .design.space import Points, Space, check_inputs
+from .errors import (
+    BayesUQWarning,
+    CheckpointWarning,
+    InputError,
+    RepairWarning,
+    about,
+    choose,
+    emit,
+)
+from .inputs.base import MAX_DRAWS, METHODS, MIN_DRAWS, PROCEDURES, Input
+from .inputs.decision import Decision
+from .io import archive
+from .io.checkpoint import Checkpoint
+from .result import Result
+from .simulation import exchange
+from .simulation.contract import Simulator, call, check_simulator, fingerprint, is_vectorized
+from .simulation.executors import Pool, open_pool
+from .simulation.ledger import DONE, FAILED, PENDING, WITHDRAWN, Ledger, Request
+from .simulation.progress import Progress
+from .simulation.runner import SimulationError, job_of, run_pending
+
+Path = str | os.PathLike[str]
+ON_ERROR = ("stop", "skip")
+
+
+class Study:
+    """Inputs, draws of their parameters, and the simulation runs made so far.
+
+    Parameters
+    ----------
+    inputs : dict
+        Each input by name.
+    method : {"bayes", "bootstrap"}
+        How the parameters are drawn.
+    procedure : {"default", "published"}
+        "published" follows the papers in everything: plain resamples, the ellipsoid design,
+        equal replications, raw sample variances and maximum-likelihood kriging.
+    draws : int, optional
+        4,000 by default; 1,000 in the published procedure.
+    rng : int, Generator or None
+        Results depend on it alone, never on workers or interruptions.
+
+    Attributes
+    ----------
+    inputs, method, procedure
+    seed : int
+        Give it as ``rng`` to repeat the study.
+    """
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Input],
+        *,
+        method: str = "bayes",
+        procedure: str = "default",
+        draws: int | None = None,
+        rng: Seed = None,
+    ) -> None:
+        choose("method", method, METHODS)
+        choose("procedure", procedure, PROCEDURES)
+        usual = 1000 if procedure == "published" else 4000
+        self._draws = usual if draws is None else whole("draws", draws, MIN_DRAWS, MAX_DRAWS)
+        self.inputs: Mapping[str, Input] = MappingProxyType(check_inputs(inputs, self._draws))
+        self.method, self.procedure, self.seed = method, procedure, entropy_of(rng)
+        self._seeded = rng is not None
+        # After a checkpoint is taken up, the ledger can be ahead of the calls made so far.
+        self._calls = 0
+
+    def __repr__(self) -> str:
+        done = self._visible.count(DONE) if "_ledger" in vars(self) else 0
+        return f"Study({list(self.inputs)}, method={self.method!r}, rng={self.seed}, {done:,} runs)"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "inputs": dict(self.inputs)}
+
+    @cached_property
+    def _space(self) -> Space:
+        return Space.draw(self.inputs, self._draws, self.method, self.procedure, self.seed)
+
+    @cached_property
+    def _input_notes(self) -> list[BayesUQWarning]:
+        notes = []
+        for name, block in self._space.blocks.items():
+            notes += about(f"Input {name!r}", [*block.input.check(), *block.draws.warnings])
+        return notes
+
+    @cached_property
+    def _ledger(self) -> Ledger:
+        return Ledger(Points(np.zeros((0, len(self._space.labels))), self._space.X[:0]))
+
+    @cached_property
+    def _schedule(self) -> Schedule:
+        return Schedule(self._space, self.method, self.procedure, self.seed)
+
+    @property
+    def _visible(self) -> Ledger:
+        return self._ledger.first_requests(self._calls)
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of the outputs of the runs so far."""
+        return list(self._ledger.outputs) if "_ledger" in vars(self) else []
+
+    def diagnostics(self) -> pd.DataFrame:
+        """A row an input: its sampler and, after NUTS, R-hat, effective size and divergences."""
+        rows = {name: block.draws.diagnostics for name, block in self._space.blocks.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("input")
+
+    def runs(self) -> pd.DataFrame:
+        """A row a run: its point, seed and parameters, ``status``, outputs, and any ``failure``."""
+        return exchange.history(self._space, self._visible)
+
+    def run(
+        self,
+        simulator: Simulator,
+        runs: int | None = None,
+        *,
+        points: int | None = None,
+        replications: int | None = None,
+        simulation_share: float | None = None,
+        output: str | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        checkpoint: Path | None = None,
+        on_error: str = "stop",
+        progress: bool | None = None,
+    ) -> Study:
+        """Add simulation runs. After an interruption or an error, the same call continues.
+
+        Parameters
+        ----------
+        simulator : callable
+            ``simulator(x, rng)`` makes one replication; see also `vectorized` and `Command`.
+        runs : int
+            The budget. It is spent in stages, later runs where they help the interval most.
+        points, replications : int, optional
+            Fix the design instead: one stage, with equal replications at each point.
+        simulation_share : float, optional
+            Stop early, once simulation error is at most this share of the variance.
+        output : str, optional
+            The output that steers the stages. The default is the first four, equally.
+        workers : int, optional
+            Local processes.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        checkpoint : path, optional
+            Keep the study in this file as runs finish, and continue from it if it exists.
+        on_error : {"stop", "skip"}
+            Raise `SimulationError` at a failed run, or go on without it and warn.
+        progress : bool, optional
+            By default a bar appears for long work in a terminal or notebook.
+        """
+        check_simulator(simulator)
+        choose("on_error", on_error, ON_ERROR)
+        settings = run_settings(
+            runs, points, replications, simulation_share, output, self.procedure
+        )
+        store = None if checkpoint is None else self._open_checkpoint(checkpoint)
+        with open_pool(workers, executor) as pool:
+            index = self._begin(settings, fingerprint(simulator))
+            try:
+                with Progress("Simulating", settings["runs"], progress) as bar:
+                    self._carry_out(index, simulator, pool, on_error == "skip", store, bar)
+            except SimulationError as error:
+                error.study = self
+                raise
+            finally:
+                if store is not None:
+                    store.write(self._stored())
+        return self
+
+    def _carry_out(
+        self,
+        index: int,
+        simulator: Simulator,
+        pool: Pool,
+        skip: bool,
+        store: Checkpoint | None,
+        bar: Progress,
+    ) -> None:
+        ledger = self._ledger
+        first, output = ledger.requests[index].first_run, ledger.requests[index].settings["output"]
+
+        def after() -> None:
+            if store is not None and store.due():
+                store.write(self._stored())
+            bar.update(int(np.count_nonzero(ledger.status[first:] != PENDING)))
+            ledger.require_output(output)
+
+        while not ledger.requests[index].finished:
+            after()
+            run_pending(
+                simulator, ledger, self._space, pool, start=first, skip_failures=skip, after=after
+            )
+            if not self._schedule.extend(ledger):
+                ledger.requests[index].finished = True
+
+    def _begin(self, settings: dict[str, Any], simulator: str) -> int:
+        """The request that this call makes or continues."""
+        if not self._calls:
+            emit(self._input_notes)
+        ledger = self._ledger
+        ledger.require_output(settings.get("output"))
+        if self._calls < len(ledger.requests):
+            stored = ledger.requests[self._calls]
+            Checkpoint.require_same_call(describe(stored.settings), describe(settings))
+            self._calls += 1
+        elif (
+            ledger.requests
+            and not (stored := ledger.requests[-1]).finished
+            and stored.settings == settings
+        ):
+            return self._calls - 1
+        else:
+            self._schedule.check(ledger, settings)
+            if ledger.requests and not (last := ledger.requests[-1]).finished:
+                unmade = ledger.status[last.first_run :]
+                unmade[unmade == PENDING] = WITHDRAWN
+                last.finished = True
+            ledger.requests.append(Request(settings, len(ledger), simulator=simulator))
+            self._calls += 1
+            return self._calls - 1
+        if stored.simulator != simulator and (ledger.status[stored.first_run :] == DONE).any():
+            message = (
+                f"The checkpoint's runs came from the simulator {stored.simulator}, but this is "
+                f"{simulator}. They are kept. If the model itself changed, use a new checkpoint."
+            )
+            self._input_notes.append(CheckpointWarning(message))
+            emit(self._input_notes[-1:])
+        return self._calls - 1
+
+    def ask(
+        self, runs: int | None = None, *, points: int | None = None, replications: int | None = None
+    ) -> pd.DataFrame:
+        """Plan runs for a simulator outside Python; with no arguments, list those still open.
+
+        Returns
+        -------
+        DataFrame
+            A row a run: ``run``, ``point``, ``seed``, and a column ``input.parameter`` for each
+            parameter. Later calls use what `tell` has brought back to place their runs.
+        """
+        if runs is None and points is None and replications is None:
+            rows = np.flatnonzero(self._visible.status == PENDING)
+            return exchange.table(self._space, self._ledger, rows)
+        settings = run_settings(runs, points, replications, None, None, self.procedure)
+        index = self._begin({**settings, "ask": True}, "")
+        ledger = self._ledger
+        if not ledger.requests[index].stage_ends:
+            self._schedule.extend(ledger)
+        request = ledger.requests[index]
+        request.finished = True
+        return exchange.table(
+            self._space, ledger, np.arange(request.first_run, request.stage_ends[-1])
+        )
+
+    def tell(self, done: pd.DataFrame, *, on_error: str = "stop") -> Study:
+        """Take back outputs for rows of `ask`, in any order and in parts.
+
+        Parameters
+        ----------
+        done : DataFrame
+            The column ``run``, and a column for each output. Other columns of `ask` may stay,
+            and are checked. If any row is refused, none is taken.
+        on_error : {"stop", "skip"}
+            Refuse rows with a missing output, or count them as failed runs.
+        """
+        choose("on_error", on_error, ON_ERROR)
+        exchange.enter(self._space, self._ledger, done, skip=on_error == "skip")
+        return self
+
+    def replay(self, simulator: Simulator, run: int) -> Any:
+        """Make one run again in this process, with nothing caught or recorded, for a debugger.
+
+        A vectorised simulator repeats the whole call that made the run.
+        """
+        if not len(self._ledger):
+            raise InputError("The study has no runs to replay.")
+        run = whole("run", run, 0, len(self._ledger) - 1)
+        return call(simulator, job_of(self._ledger, self._space, run, is_vectorized(simulator)))
+
+    def analyze(self, output: str | None = None) -> Result:
+        """Fit the metamodel and give the result for one output; by default the first."""
+        if self._space.decision is not None:
+            raise InputError(
+                f"Input {self._space.decision!r} is a Decision, so use study.decide(). For an "
+                "interval at one value of it, make a study with bq.Known(value) in its place."
+            )
+        output, propagation, notes = self._propagate(output)
+        ledger = self._visible
+        design = ledger.points[ledger.finished(output)[0]]
+        return Result(self, output, propagation, design, ledger.count(FAILED), notes)
+
+    def decide(self, output: str | None = None) -> SimulatedDecision:
+        """The value of the study's `Decision` with the lowest mean output over all draws."""
+        if self._space.decision is None:
+            raise InputError("No input is a decision. Add one, such as bq.Decision(0, 100).")
+        _, propagation, notes = self._propagate(output)
+        decision = decide(propagation, self._space.decision, notes)
+        emit(decision.warnings[len(notes) :])
+        return decision
+
+    def _propagate(self, output: str | None) -> tuple[str, Propagation, list[BayesUQWarning]]:
+        ledger, dimension = self._visible, self._space.dimension
+        if not can_fit(ledger, dimension):
+            failed = f" ({ledger.count(FAILED)} failed: see study.runs())" * bool(ledger.failures)
+            raise InputError(
+                f"Too few runs to analyse: {ledger.count(DONE)} have finished{failed}. It takes "
+                f"{dimension + 2} design points, and three repeated runs among them. Add some "
+                "with study.run, or with study.ask and study.tell."
+            )
+        ledger.require_output(output)
+        output = output or next(iter(ledger.outputs))
+        propagation = propagate(self._space, ledger, output, self.procedure, self.seed)
+        notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
+        notes += trust.run_warnings(ledger) + trust.metamodel_warnings(propagation)
+        emit(notes)
+        return output, propagation, self._input_notes + notes
+
+    def _stored(self) -> archive.Stored:
+        return archive.Stored(
+            self.method, self.procedure, self.seed, self._space, self._ledger, self._input_notes
+        )
+
+    def _adopt(self, stored: archive.Stored) -> None:
+        self.seed, self._seeded = stored.seed, True
+        vars(self).pop("_schedule", None)
+        self._space = archive.with_inputs(stored.space, self.inputs)
+        self._ledger, self._input_notes = stored.ledger, stored.warnings
+
+    def _open_checkpoint(self, path: Path) -> Checkpoint:
+        store = Checkpoint(path)
+        own = self._ledger if self._calls else None
+        seed = self.seed if self._seeded or self._calls else None
+        stored = store.read(self.inputs, (self.method, self.procedure, self._draws, seed), own)
+        if stored is not None:
+            self._adopt(stored)
+        return store
+
+    def save(self, path: Path) -> None:
+        """Write data, draws, design and every run to one file, atomically and with no pickle.
+
+        It replaces an earlier save. A file that is damaged, newer or no study is left alone.
+        """
+        archive.require_replaceable(path)
+        archive.write(path, self._stored())
+
+    @classmethod
+    def load(cls, path: Path, *, inputs: Mapping[str, Input] | None = None) -> Study:
+        """Open a saved study or a checkpoint. No code in the file is ever run.
+
+        Parameters
+        ----------
+        path : path
+        inputs : dict, optional
+            Inputs that hold the user's own code, by name. They are needed only to add runs.
+        """
+        stored = archive.read(path)
+        study = cls.__new__(cls)
+        study.method, study.procedure = stored.method, stored.procedure
+        study.inputs = MappingProxyType(archive.reattached(stored, inputs or {}, path))
+        study._draws, study._calls = len(stored.space.X), len(stored.ledger.requests)
+        study._adopt(stored)
+        return study
+
+
+def analyze(
+    simulator: Simulator,
+    inputs: Mapping[str, Input],
+    *,
+    runs: int | None = None,
+    method: str = "bayes",
+    procedure: str = "default",
+    draws: int | None = None,
+    output: str | None = None,
+    rng: Seed = None,
+    **options: Any,
+) -> Result:
+    """From data and a simulator to an interval for the true mean output, in one call.
+
+    Parameters
+    ----------
+    simulator : callable
+        ``simulator(x, rng)`` makes one replication and returns a number, or a dict of numbers.
+        ``x[name]`` is an input: it has ``sample()``, ``sample(n)``, ``mean`` and ``params``.
+    inputs : dict
+        Each input by name, such as ``{"service": bq.Gamma(times)}``.
+    runs : int
+        How many replications to make in all.
+    method, procedure, draws, rng
+        As for `Study`.
+    output : str, optional
+        Which of several outputs to analyse. ``result.study.analyze(name)`` gives the others.
+    **options
+        Passed to `Study.run`: ``workers``, ``checkpoint``, ``points`` and so on.
+    """
+    study = Study(inputs, method=method, procedure=procedure, draws=draws, rng=rng)
+    if any(isinstance(one, Decision) for one in study.inputs.values()):
+        raise InputError("With a Decision, use bq.Study(inputs).run(simulator, runs).decide().")
+    return study.run(simulator, runs, output=output, **options).analyze(output)

@@ -1,0 +1,271 @@
+"""How often an interval covers the truth, over fresh data sets."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent import futures
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Seed, entropy_of, fraction, stream, whole
+from ..analysis import reference
+from ..errors import BayesUQWarning, FailedRunsWarning, FileError, InputError, choose, emit
+from ..io.atomic import replacing
+from ..result import Result
+from ..simulation.executors import Pool, open_pool, pack, unpack
+from ..simulation.progress import Progress
+from ..simulation.runner import SimulationError
+from ..study import analyze
+from .base import System
+
+Method = str | Mapping[str, Any] | Callable[..., Any]
+_NAMED: dict[str, Any] = {
+    "bayes": {"method": "bayes"},
+    "bootstrap": {"method": "bootstrap"},
+    "published": {"method": "bootstrap", "procedure": "published"},
+    "conditional": reference.conditional,
+    "direct": reference.direct,
+    "shrinkage": reference.shrinkage,
+}
+_FORMAT = {"format": "bayesuq-coverage", "version": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """The outcome of a coverage study.
+
+    Attributes
+    ----------
+    records : DataFrame
+        A row for each method and data set: ``low``, ``high``, the categories of ``warnings``,
+        any ``error``, and whatever else the method reported.
+    true_mean, level : float
+    """
+
+    records: pd.DataFrame
+    true_mean: float
+    level: float
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each method and data size: coverage, width and interval score, with ``_se``.
+
+        The interval score (Gneiting and Raftery 2007) is the width plus a penalty for a miss;
+        lower is better. Data sets on which a method ``failed`` are counted, and not averaged.
+        """
+        groups = self.records.groupby(["method", "observations"], sort=False)
+        rows = {key: self._summarise(group) for key, group in groups}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["method", "observations"])
+
+    def _summarise(self, group: pd.DataFrame) -> dict[str, float]:
+        done = group[group["error"].isna()]
+        low, high = done["low"].astype(float), done["high"].astype(float)
+        miss = np.maximum(np.maximum(low - self.true_mean, self.true_mean - high), 0)
+        row: dict[str, float] = {"repetitions": len(done), "failed": len(group) - len(done)}
+        measures = {
+            "coverage": (miss == 0).astype(float),
+            "width": high - low,
+            "score": high - low + 2 / (1 - self.level) * miss,
+        }
+        for name, values in measures.items():
+            row |= {name: values.mean(), f"{name}_se": values.sem()}
+        return row | {
+            "median_width": (high - low).median(),
+            "warned": (done["warnings"] != "").mean(),
+        }
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(float_format="{:.4g}".format)
+
+
+def coverage_study(
+    system: System,
+    methods: Sequence[str] | Mapping[str, Method] = ("bayes", "bootstrap"),
+    *,
+    observations: int | Sequence[int],
+    runs: int,
+    repetitions: int = 500,
+    level: float = 0.95,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    rng: Seed = None,
+) -> Coverage:
+    """Repeat the whole analysis on fresh data, with every method on the same data sets.
+
+    Parameters
+    ----------
+    system : System
+        One of `bayesuq.systems`, or your own simulator, data generator and true mean.
+    methods : list or dict
+        Names: "bayes", "bootstrap", "published", "conditional", "direct", "shrinkage". Or a dict
+        from labels to a name, to options of `analyze`, or to a function ``method(simulator,
+        inputs, runs=, level=, rng=)`` that gives a `Result`, a pair, or a dict with "low", "high"
+        and any other numbers to record.
+    observations : int or list of int
+    runs, repetitions : int
+    level : float
+    workers, executor, progress, rng
+        As for `Study`; results do not depend on the workers.
+    checkpoint : path, optional
+        A file with a line of JSON for each analysis. A later call does only what it lacks, and
+        may ask for more repetitions, sizes or methods.
+    """
+    if not isinstance(system, System):
+        raise InputError(f"system must be a bq.systems.System; got {system!r:.80}.")
+    chosen = _resolved(methods)
+    sizes = [whole("observations", m, 1) for m in np.atleast_1d(observations).tolist()]
+    header = {
+        **_FORMAT,
+        "system": system.name,
+        "runs": whole("runs", runs, 1),
+        "level": fraction("level", level),
+        "seed": None if rng is None else entropy_of(rng),
+    }
+    journal = _Journal(checkpoint, header)
+    options = {label: repr(m) if isinstance(m, dict) else "" for label, m in chosen.items()}
+    journal.require_same_options(options)
+    count = whole("repetitions", repetitions, 1)
+    wanted = [(label, m, r) for r in range(count) for m in sizes for label in chosen]
+    missing = [key for key in wanted if key not in journal.records]
+    with (
+        open_pool(workers if missing else None, executor) as pool,
+        Progress(system.name, len(wanted), progress) as bar,
+    ):
+        for done, record in enumerate(
+            _analyses((system, chosen, journal.header), missing, pool), 1
+        ):
+            journal.add({**record, "options": options[record["method"]]})
+            bar.update(len(wanted) - len(missing) + done)
+    ordered = [(label, m, r) for label in chosen for m in sizes for r in range(count)]
+    records = pd.DataFrame([journal.records[key] for key in ordered]).drop(columns="options")
+    if (errors := records["error"].dropna()).size:
+        message = (
+            f"{len(errors)} of {len(records)} analyses failed, and are left out of the averages; "
+            f"see the column 'error' of the records. The first: {errors.iloc[0]:.300}"
+        )
+        emit([FailedRunsWarning(message)])
+    return Coverage(records, float(system.true_mean), float(level))
+
+
+def _resolved(methods: Any) -> dict[str, Any]:
+    names = [methods] if isinstance(methods, str) else methods
+    chosen = {}
+    for label, method in (names if isinstance(names, Mapping) else {n: n for n in names}).items():
+        if isinstance(method, Mapping):
+            method = dict(method)
+        elif not callable(method):
+            choose("method", method, _NAMED)
+            method = _NAMED[method]
+        chosen[str(label)] = method
+    return chosen
+
+
+Key = tuple[str, int, int]
+
+
+def _analyses(task: Any, keys: list[Key], pool: Pool) -> Iterator[dict[str, Any]]:
+    if pool.executor is None:
+        yield from (_analyse(task, key) for key in keys)
+        return
+    packed, flying = pack(task, *task[1].values(), task[0].simulator, task[0].generate), set()
+    for key in keys:
+        flying.add(pool.executor.submit(_analyse_packed, packed, key))
+        if len(flying) >= pool.width:
+            done, flying = futures.wait(flying, return_when=futures.FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+    yield from (future.result() for future in futures.as_completed(flying))
+
+
+def _analyse_packed(packed: bytes, key: Key) -> dict[str, Any]:
+    return _analyse(unpack(packed), key)
+
+
+def _analyse(task: Any, key: Key) -> dict[str, Any]:
+    (system, methods, header), (label, m, repetition) = task, key
+    method, runs, level = methods[label], header["runs"], header["level"]
+    rng = stream(header["seed"], "analysis", m, repetition)
+    found: dict[str, Any] = {"low": None, "high": None, "error": None}
+    start = time.process_time()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesUQWarning)
+        try:
+            inputs = system.generate(m, stream(header["seed"], "data", m, repetition))
+            if callable(method):
+                answer = method(system.simulator, inputs, runs=runs, level=level, rng=rng)
+            else:
+                answer = analyze(system.simulator, inputs, **{"runs": runs, **method}, rng=rng)
+            found |= _numbers(answer, level)
+        except (InputError, SimulationError) as error:
+            found["error"] = str(error)
+    kinds = sorted({w.category.__name__ for w in caught if issubclass(w.category, BayesUQWarning)})
+    identity = {"method": label, "observations": m, "repetition": repetition}
+    return {
+        **identity,
+        **found,
+        "warnings": " ".join(kinds),
+        "seconds": time.process_time() - start,
+    }
+
+
+def _numbers(answer: Any, level: float) -> dict[str, float]:
+    if isinstance(answer, Mapping):
+        return {str(name): float(value) for name, value in answer.items()}
+    low, high = answer.interval(level) if isinstance(answer, Result) else answer
+    return {"low": float(low), "high": float(high)}
+
+
+class _Journal:
+    """Finished analyses, each appended to the file as one line."""
+
+    def __init__(self, path: str | os.PathLike[str] | None, header: dict[str, Any]) -> None:
+        self.path = None if path is None else Path(path)
+        self.records: dict[Key, dict[str, Any]] = {}
+        if self.path is not None and self.path.exists():
+            self.header = self._read(self.path, header)
+            return
+        self.header = {**header, "seed": entropy_of(header["seed"])}
+        if self.path is not None:
+            with replacing(self.path) as file:
+                file.write(json.dumps(self.header).encode() + b"\n")
+
+    def _read(self, path: Path, header: dict[str, Any]) -> dict[str, Any]:
+        *lines, unfinished = path.read_bytes().split(b"\n")
+        try:
+            stored, *records = map(json.loads, lines)
+            differences = {
+                k: stored[k] for k, v in header.items() if v is not None and stored[k] != v
+            }
+            self.records = {(r["method"], r["observations"], r["repetition"]): r for r in records}
+        except (ValueError, KeyError, TypeError) as error:
+            raise FileError(
+                f"{path} is damaged or no coverage checkpoint. It was left as it is."
+            ) from error
+        if differences:
+            raise FileError(
+                f"{path} belongs to another coverage study, with {differences}. Choose another path."
+            )
+        if unfinished:  # A kill in the middle of a line: that analysis is simply made again.
+            os.truncate(path, path.stat().st_size - len(unfinished))
+        return dict(stored)
+
+    def require_same_options(self, options: dict[str, str]) -> None:
+        for (label, *_), record in self.records.items():
+            if options.get(label, record["options"]) != record["options"]:
+                raise FileError(
+                    f"{self.path} has the method {label!r} with other options. Give it a new label."
+                )
+
+    def add(self, record: dict[str, Any]) -> None:
+        self.records[record["method"], record["observations"], record["repetition"]] = record
+        if self.path is not None:
+            with open(self.path, "ab") as file:
+                file.write(json.dumps(record).encode() + b"\n")
