@@ -64,10 +64,11 @@ def _misfits(problem: Problem, z: Array) -> Iterator[str]:
     batch, step = np.unravel_index(np.argmax(np.abs(z)), z.shape)
     limit = max(-special.ndtri(LEVEL / 2 / count), 6.0)
     if abs(z[batch, step]) > limit:
+        before, after = data.times[batch, step : step + 2]
         yield (
-            f"batch {data.labels[batch]!r} at time {data.times[batch, step + 1]:g} is "
+            f"the step of batch {data.labels[batch]!r} from time {before:g} to {after:g} is "
             f"{abs(z[batch, step]):.1f} standard deviations from its prediction (limit "
-            f"{limit:.1f}). Check that row, or let the residual grow with the state."
+            f"{limit:.1f}). Check those rows, or let the residual's size depend on the state."
         )
     steps = z.shape[1]
     share = float((z.sum(axis=0) ** 2 / real.sum(axis=0)).sum()) / power

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -110,7 +110,10 @@ def fit(problem: Problem) -> Fit:
 
 
 def _starting_points(problem: Problem) -> Array:
-    """The guesses and some draws near them, with residuals so large that no start is hopeless."""
+    """The guesses, some draws near them, and where the data alone lead from the guesses.
+
+    The residuals start so large that no point is hopeless.
+    """
     model, terms = problem.dynamics, problem.terms
     points = np.tile(terms.mode(), (STARTS, 1))
     count = len(model.constants)
@@ -118,6 +121,10 @@ def _starting_points(problem: Problem) -> Array:
     points[1:, :count] += scatter * np.minimum(terms.width()[:count], 1.0)
     for name in set(model.residuals) - set(model.unobserved):
         points[:, model.parameters.index(f"{name}_sd")] -= np.log(RESIDUAL_SHARE)
+    # Near a guess that is far off, the prior makes a false mode in which residuals explain all.
+    weight = np.where(np.arange(points.shape[1]) < count, 1e-4, 1.0)
+    weak = {k: getattr(terms, k) * weight for k in ("slope", "precision", "decay", "logistic")}
+    points[-1] = _climb(replace(problem, terms=terms._replace(**weak)), points[:1], None)[0]
     return points
 
 
