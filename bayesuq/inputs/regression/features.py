@@ -1,0 +1,178 @@
+"""Numeric and categorical features as the columns of a design matrix."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Array
+from ...errors import BayesUQWarning, ExtrapolationWarning, FitWarning, InputError, suggest
+from .response import are_numbers, finite_numbers, rows_of
+
+RESERVED = ("intercept", "precision", "log_precision")
+MAX_COEFFICIENTS = 256
+MAX_INFLATION = 1000.0
+
+
+def label_of(value: object) -> str:
+    """A category's name, so that 3, 3.0 and "3" are the same category."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A categorical feature has ``levels``, the reference first; a numeric one has a range."""
+
+    name: Hashable
+    levels: tuple[str, ...] = ()
+    low: float = -np.inf
+    high: float = np.inf
+
+    @property
+    def coefficients(self) -> list[str]:
+        """The names of its columns in the design matrix."""
+        return [f"{self.name}[{level}]" for level in self.levels[1:]] or [str(self.name)]
+
+    def encode(self, value: Any) -> list[float]:
+        """A product's value as entries of a row of the design matrix."""
+        if not pd.api.types.is_scalar(value) or pd.isna(value):
+            raise InputError(f"The product needs one value for {self.name!r}; got {value!r}.")
+        if self.levels:
+            if (label := label_of(value)) not in self.levels:
+                raise InputError(
+                    f"No run has the category {label!r} of {self.name!r}, so its yield cannot be "
+                    f"estimated. {suggest(label, self.levels)} Otherwise add a run with it, or "
+                    "fit without this feature."
+                )
+            return [float(label == level) for level in self.levels[1:]]
+        if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+            raise InputError(
+                f"{self.name!r} was fitted as a number, but the product has {value!r}. Give a "
+                f"finite number or, if its values are labels, fit with categorical=[{self.name!r}]."
+            )
+        return [float(value)]
+
+
+def feature_of(column: pd.Series, categorical: bool) -> tuple[Feature, Array]:
+    """The feature that a complete column holds, and its columns of the design matrix."""
+    name = column.name
+    if column.nunique() < 2:
+        raise InputError(
+            f"Feature {name!r} is {column.tolist()[0]!r} in every run, so it is collinear with "
+            "the intercept and its effect cannot be estimated. Leave it out."
+        )
+    if categorical or isinstance(column.dtype, pd.CategoricalDtype) or _holds_labels(column):
+        ordered = column.astype("category").cat.remove_unused_categories().cat.categories
+        levels = tuple(dict.fromkeys(map(label_of, ordered)))
+        if not 2 <= len(levels) <= MAX_COEFFICIENTS:
+            raise InputError(
+                f"Feature {name!r} has {len(levels)} categories; it needs 2 to "
+                f"{MAX_COEFFICIENTS}. Merge them, or leave it out."
+            )
+        labels = np.array([label_of(value) for value in column])
+        return Feature(name, levels), (labels[:, None] == np.array(levels[1:])).astype(float)
+    values = finite_numbers(column)
+    return Feature(name, low=float(values.min()), high=float(values.max())), values[:, None]
+
+
+def _holds_labels(column: pd.Series) -> bool:
+    if column.dtype.kind in "bmM":
+        return column.dtype.kind == "b"
+    numeric = are_numbers(column)
+    if numeric.any() and not numeric.all():
+        raise InputError(
+            f"Feature {column.name!r} mixes numbers with text: {rows_of(column, ~numeric)}. "
+            f"Correct them or, if all are labels, pass categorical=[{column.name!r}]."
+        )
+    return not numeric.any()
+
+
+def coefficient_names(features: Sequence[Feature]) -> list[str]:
+    """The names of the design matrix's columns, which must be distinct and not too many."""
+    names = [name for feature in features for name in feature.coefficients]
+    taken = [*RESERVED, *names, *(str(feature.name) for feature in features if feature.levels)]
+    if clashes := sorted({name for name in taken if taken.count(name) > 1}):
+        raise InputError(f"The names {clashes} would each stand for two things. Rename the column.")
+    if len(names) >= MAX_COEFFICIENTS:
+        raise InputError(
+            f"The features need {len(names) + 1} coefficients; the limit is {MAX_COEFFICIENTS}. "
+            "Leave some out, or merge categories."
+        )
+    return ["intercept", *names]
+
+
+def collinearity(features: Sequence[Feature], design: Array) -> tuple[BayesUQWarning, ...]:
+    """Refuse features that determine each other, and warn of those that nearly do."""
+    runs, width = design.shape
+    if width < 3 or runs < width:  # Too few runs make any features collinear: the prior decides.
+        return ()
+    centred = design[:, 1:] - design[:, 1:].mean(axis=0)
+    _, sizes, directions = np.linalg.svd(centred / np.linalg.norm(centred, axis=0), False)
+    owners = np.array([i for i, feature in enumerate(features) for _ in feature.coefficients])
+
+    def named(involved: Array) -> str:
+        return ", ".join(repr(features[i].name) for i in np.unique(owners[involved]))
+
+    if (null := sizes < 1e-7).any():
+        raise InputError(
+            f"The features {named(np.abs(directions[null]).max(axis=0) > 1e-5)} are collinear: in "
+            "these runs one follows from the others, so their effects cannot be told apart. "
+            "Leave one of them out."
+        )
+    inflation = ((directions / sizes[:, None]) ** 2).sum(axis=0)
+    if inflation.max() <= MAX_INFLATION:
+        return ()
+    note = FitWarning(
+        f"The features {named(inflation > MAX_INFLATION)} are nearly collinear: the variance "
+        f"inflation is {inflation.max():,.0f} (limit {MAX_INFLATION:,.0f}). Leave one of them out."
+    )
+    return (note,)
+
+
+def product_row(
+    features: Sequence[Feature], product: Any
+) -> tuple[Array, tuple[BayesUQWarning, ...]]:
+    """A product as a row of the design matrix, with a warning for each value out of range."""
+    values = product_values(features, product)
+    row = [1.0, *(entry for one in features for entry in one.encode(values[one.name]))]
+    notes = tuple(
+        ExtrapolationWarning(
+            f"The product has {one.name!r} = {float(values[one.name]):g}, outside the range of "
+            f"the runs, {one.low:g} to {one.high:g}. The yield there rests on the straight line "
+            "of the model: check the units, or add a run near this value."
+        )
+        for one in features
+        if not one.levels and not one.low <= values[one.name] <= one.high
+    )
+    return np.array(row), notes
+
+
+def product_values(features: Sequence[Feature], product: Any) -> Mapping[Any, Any]:
+    """A dict, a Series or a table of one row, as a value for each feature."""
+    names = [feature.name for feature in features]
+    if isinstance(product, pd.DataFrame) and len(product) == 1:
+        product = product.astype(object).iloc[0]
+    if isinstance(product, pd.Series):  # A row of a table may carry other columns.
+        product = {name: value for name, value in product.items() if name in names}
+    product = {} if product is None else product
+    if not isinstance(product, Mapping):
+        raise InputError(
+            f"product must be a dict with a value for each of {names}; got {product!r}."
+        )
+    for name in product:
+        if name not in names:
+            remedy = suggest(name, names) if names else "It has none: leave the product out."
+            raise InputError(f"The regression has no feature {name!r}. {remedy}")
+    if missing := [name for name in names if name not in product]:
+        raise InputError(
+            f"The product is missing the features {missing}. Give a value for each, as in "
+            f"product={{{missing[0]!r}: ...}}."
+        )
+    return product

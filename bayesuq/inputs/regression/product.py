@@ -1,0 +1,134 @@
+"""A fitted regression at one product, as an input of a simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ... import errors
+from ..._arrays import Array
+from ...errors import BayesUQWarning, InputError
+from ..base import Distribution, Draws, Input
+from ..bounded import Beta
+
+_BETA = Beta(None)
+#: A mean yield with a larger logit is 0 or 1 to 43 digits, and its shapes would soon underflow.
+_MAX_LOGIT = 100.0
+
+
+def shapes_of(logit: Array, log_precision: Array) -> Array:
+    """Rows of positive alpha and beta."""
+    logit = np.clip(logit, -_MAX_LOGIT, _MAX_LOGIT)
+    return special.expit(np.column_stack([logit, -logit])) * np.exp(log_precision)[:, None]
+
+
+class ProductYield(Input):
+    """The yield of one product, with parameters ``alpha`` and ``beta``. Made by ``fit.at``.
+
+    It serves the draws of its fit, shuffled, and again if a study asks for more than there are.
+
+    Attributes
+    ----------
+    shapes : ndarray, shape (draws, 2)
+    method : str
+        The method of the fit.
+    warnings : tuple of BayesUQWarning
+        Those of the fit and of the product.
+    """
+
+    invertible = True
+
+    def __init__(
+        self,
+        shapes: Array,
+        estimate: Array,
+        *,
+        method: str,
+        observations: int,
+        diagnostics: Mapping[str, Any],
+        warnings: tuple[BayesUQWarning, ...],
+    ) -> None:
+        self.shapes, self.method, self.warnings = shapes, method, warnings
+        self._estimate, self._runs, self._diagnostics = estimate, observations, dict(diagnostics)
+
+    def __repr__(self) -> str:
+        return f"ProductYield({self._runs} observations, method={self.method!r})"
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return Beta.names
+
+    @property
+    def observations(self) -> int:
+        return self._runs
+
+    def validate(self) -> None:
+        if (
+            self.shapes.shape[1:] != (2,)
+            or not (np.isfinite(self.shapes) & (self.shapes > 0)).all()
+        ):
+            raise InputError(
+                "A product's yield needs positive alpha and beta. Use fit.at(product)."
+            )
+
+    def sample_parameters(
+        self, count: int, method: str, procedure: str, rng: np.random.Generator
+    ) -> Draws:
+        if method != self.method:
+            other = "" if self.method == "mle" else f', or ask for method="{self.method}" here'
+            raise InputError(
+                f'The regression was fitted with method="{self.method}", so it has no draws for '
+                f'method="{method}". Call .fit(method="{method}") before .at(){other}.'
+            )
+        rows = rng.permutation(np.resize(rng.permutation(len(self.shapes)), count))
+        return Draws(self.parameters, self.shapes[rows], dict(self._diagnostics), self.warnings)
+
+    def distribution(self, values: Array) -> Distribution:
+        return _BETA.distribution(values)
+
+    def estimate(self) -> Array:
+        return self._estimate
+
+    def to_coordinates(self, values: Array) -> Array:
+        return _BETA.to_coordinates(values)
+
+    def from_coordinates(self, coordinates: Array) -> Array:
+        return shapes_of(coordinates[:, 0], np.clip(-2 * coordinates[:, 1], -200, 200))
+
+    def to_moments(self, values: Array) -> Array:
+        return _BETA.to_moments(values)
+
+    def from_moments(self, moments: Array) -> Array:
+        return _BETA.from_moments(moments)
+
+    def plausible(self, values: Array, centre: Array) -> Array:
+        return _BETA.plausible(values, centre)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "shapes": self.shapes,
+            "estimate": self._estimate,
+            "method": self.method,
+            "observations": self._runs,
+            "diagnostics": dict(self._diagnostics),
+            "warnings": [[type(note).__name__, str(note)] for note in self.warnings],
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> ProductYield:
+        return cls(
+            np.asarray(record["shapes"], dtype=float),
+            np.asarray(record["estimate"], dtype=float),
+            method=record["method"],
+            observations=record["observations"],
+            diagnostics=record["diagnostics"],
+            warnings=tuple(_category(name)(text) for name, text in record["warnings"]),
+        )
+
+
+def _category(name: str) -> type[BayesUQWarning]:
+    kind = vars(errors).get(name)
+    return kind if isinstance(kind, type) and issubclass(kind, BayesUQWarning) else BayesUQWarning

@@ -1,0 +1,116 @@
+"""From a column of a table to yields strictly between 0 and 1, or to a clear error."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Array
+from ...errors import BayesUQWarning, InputError, RepairWarning, suggest
+
+_SHOWN = 5
+
+
+def rows_of(column: pd.Series, bad: Array) -> str:
+    """The offending values with the labels of their rows, a few at most."""
+    found = column[np.asarray(bad)]
+    pairs = zip(found.index[:_SHOWN], found.iloc[:_SHOWN].tolist(), strict=True)
+    shown = ", ".join(f"{value!r} in row {row}" for row, value in pairs)
+    return shown + (f" and {len(found) - _SHOWN} more" if len(found) > _SHOWN else "")
+
+
+def complete_column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    """The one column of this name, which must have no missing value."""
+    matches = list(frame.columns).count(name)
+    if not matches:
+        raise InputError(f"The data have no column {name!r}. {suggest(name, frame.columns)}")
+    if matches > 1:
+        raise InputError(f"The data have {matches} columns named {name!r}. Rename all but one.")
+    column = frame[name]
+    if (missing := column.isna()).any():
+        raise InputError(
+            f"Column {name!r} has missing values: {rows_of(column, missing)}. Fill them in, or "
+            f"remove those rows, for instance with .dropna(subset=[{name!r}])."
+        )
+    return column
+
+
+def are_numbers(column: pd.Series) -> Array:
+    """Which values are real numbers."""
+    if column.dtype.kind in "iuf":
+        return np.ones(len(column), dtype=bool)
+    return np.array([isinstance(value, numbers.Real) for value in column], dtype=bool)
+
+
+def finite_numbers(column: pd.Series) -> Array:
+    """The column as floats."""
+    if (text := ~are_numbers(column)).any():
+        raise InputError(
+            f"Column {column.name!r} needs numbers; got {rows_of(column, text)}. Convert them; "
+            "bq.read_data reads numbers as people write them."
+        )
+    values = column.to_numpy(dtype=float, copy=True)
+    if (infinite := np.isinf(values)).any():
+        raise InputError(
+            f"Column {column.name!r} has infinite values: {rows_of(column, infinite)}. "
+            "Correct them, or remove those rows."
+        )
+    return values
+
+
+def fractions_of(column: pd.Series, percent: bool) -> Array:
+    """The yields as fractions from 0 to 1."""
+    values, name = finite_numbers(column), column.name
+    top = 100 if percent else 1
+    if (outside := (values < 0) | (values > top)).any():
+        like_percent = not percent and values.min() >= 0 and values.max() <= 100
+        remedy = "If they are percentages, pass percent=True. Otherwise correct"
+        raise InputError(
+            f"Yields in {name!r} must lie between 0 and {top}; got {rows_of(column, outside)}. "
+            f"{remedy if like_percent else 'Correct'} them, or divide by the most that a run "
+            "can give."
+        )
+    if percent and values.max() <= 1:
+        raise InputError(
+            f"percent=True was given, but no yield in {name!r} is above 1, so they look like "
+            "fractions already. Leave it out; if they are all below 1%, divide them by 100."
+        )
+    return values / top
+
+
+def inside_the_ends(
+    column: pd.Series, values: Array, boundary: str | float | None
+) -> tuple[Array, Array, tuple[BayesUQWarning, ...]]:
+    """Apply the user's rule for exact 0 and 1. Gives the yields, the rows kept and a warning."""
+    margin = isinstance(boundary, numbers.Real) and 0 < float(boundary) < 0.5
+    if not margin and boundary not in (None, "drop", "squeeze"):
+        raise InputError(
+            f'boundary must be "drop", "squeeze" or a fraction below 0.5; got {boundary!r}.'
+        )
+    ends, kept = (values == 0) | (values == 1), np.ones(len(values), dtype=bool)
+    if not ends.any():
+        return values, kept, ()
+    found = f"{ends.sum()} of {len(values)} yields in {column.name!r} are exactly 0 or 1"
+    if boundary is None:
+        raise InputError(
+            f"{found}, which a beta distribution cannot produce: {rows_of(column, ends)}. Choose "
+            "a rule: boundary=0.005 moves them that far inside (take half the recording step), "
+            'boundary="squeeze" shrinks all yields toward 0.5, and boundary="drop" leaves the '
+            "rows out."
+        )
+    if boundary == "drop":
+        values, kept, action = values[~ends], ~ends, "were left out"
+    elif boundary == "squeeze":
+        values = (values * (len(values) - 1) + 0.5) / len(values)
+        action = f"all yields were squeezed, which moved those by {0.5 / len(values):.2g}"
+    else:
+        step = max(float(boundary), float(np.finfo(float).epsneg))
+        values, action = np.where(ends, np.abs(values - step), values), f"were moved by {step:g}"
+    note = RepairWarning(
+        f"{found} ({rows_of(column, ends)}), and {action}. Even one such yield can move the "
+        "precision: compare the fit under another boundary rule."
+    )
+    return values, kept, (note,)

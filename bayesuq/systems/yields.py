@@ -1,0 +1,102 @@
+"""The engineer-to-order system of Akcay and Martagan (2017)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._arrays import Array, Seed, entropy_of, stream, whole
+from ..decisions.costs import BatchCosts, amount
+from ..decisions.objectives import objective
+from ..errors import InputError
+from ..inputs.known import Known
+from ..inputs.regression.mixture import Mixture
+from ..simulation.contract import vectorized
+
+#: The costliest shortage of the paper's section 5, with the middle of its resale terms.
+COSTS = BatchCosts(demand=20, unit=1, shortage=50, price=5, discount=0.25, max_surplus=5)
+
+
+@dataclass(frozen=True)
+class EngineerToOrder:
+    """A true beta regression and a product to make. The defaults are the paper's section 4.1.
+
+    Attributes
+    ----------
+    coefficients : tuple of float
+        The intercept, then one for each of the features ``x1``, ``x2``, ...
+    log_precision : float
+    attributes : tuple of float
+        The features of the product.
+    costs : BatchCosts
+    """
+
+    coefficients: tuple[float, ...] = (0.275, -0.035, 0.025)
+    log_precision: float = 2.125
+    attributes: tuple[float, ...] = (0.870, -0.062)
+    costs: BatchCosts = COSTS
+
+    def __post_init__(self) -> None:
+        if len(self.coefficients) != len(self.attributes) + 1:
+            raise InputError(
+                "coefficients must hold an intercept and one value for each attribute; got "
+                f"{len(self.coefficients)} for {len(self.attributes)} attributes."
+            )
+
+    @classmethod
+    def from_prior(cls, features: int = 2, *, rng: Seed = None) -> EngineerToOrder:
+        """A truth as in section 5: standard normal parameters, attributes uniform on (-1, 1)."""
+        count, generator = whole("features", features, 0), stream(entropy_of(rng), "truth")
+        log_precision, *coefficients = generator.standard_normal(count + 2).tolist()
+        return cls(
+            tuple(coefficients), log_precision, tuple(generator.uniform(-1, 1, count).tolist())
+        )
+
+    @property
+    def product(self) -> dict[str, float]:
+        """The product's features by name."""
+        return {f"x{j}": value for j, value in enumerate(self.attributes, 1)}
+
+    @property
+    def true_yield(self) -> Known:
+        """The distribution of the product's yield."""
+        alpha, beta = self._shapes(np.array(self.attributes))
+        return Known("beta", alpha=float(alpha), beta=float(beta))
+
+    def data(self, runs: int, *, rng: Seed = None) -> pd.DataFrame:
+        """Development runs: features uniform on (-1, 1), and their ``yield``.
+
+        At a low precision a yield can be closer to 0 or 1 than a float can show. It is then
+        recorded as the nearest float inside the interval.
+        """
+        generator = stream(entropy_of(rng), "development runs")
+        features = generator.uniform(-1, 1, (whole("runs", runs, 1), len(self.attributes)))
+        yields = generator.beta(*self._shapes(features))
+        frame = pd.DataFrame(features, columns=list(self.product))
+        frame["yield"] = np.clip(yields, np.finfo(float).tiny, np.nextafter(1, 0))
+        return frame
+
+    def simulator(self, quantity: float) -> Callable[..., Any]:
+        """A vectorised simulator of the cost of starting so much. Its one input is ``"yield"``."""
+        costs, started = self.costs, amount("quantity", quantity)
+
+        @vectorized
+        def simulate(x: Any, rng: np.random.Generator, n: int) -> Array:
+            return costs(started, x["yield"].sample(n))
+
+        return simulate
+
+    def true_mean(self, quantity: float) -> float:
+        """The exact expected cost of starting so much."""
+        yields = Mixture(*self._shapes(np.array([self.attributes])))
+        return objective(self.costs, yields)(amount("quantity", quantity))
+
+    def _shapes(self, features: Array) -> tuple[Array, Array]:
+        logit = self.coefficients[0] + features @ np.array(self.coefficients[1:])
+        precision = np.exp(self.log_precision)
+        return special.expit(logit) * precision, special.expit(-logit) * precision
