@@ -61,7 +61,7 @@ def plot_yield_posterior(
         ax.plot(*truth, "*", color="black", ms=14, mec="white", label="truth")
     ax.set_xlabel(f"Mean of {given[0].response}", parse_math=False, usetex=False)
     ax.set_ylabel(f"Standard deviation of {given[0].response}", parse_math=False, usetex=False)
-    ax.legend(frameon=False)
+    ax.legend()
     return ax
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +15,13 @@ from scipy import special
 from .._arrays import Array, Seed, entropy_of, stream, whole
 from ..decisions.costs import BatchCosts, amount
 from ..decisions.objectives import objective
-from ..errors import InputError
+from ..errors import BayesUQWarning, InputError, choose
+from ..inputs.base import METHODS, Input
 from ..inputs.known import Known
+from ..inputs.regression import BetaRegression
 from ..inputs.regression.mixture import Mixture
 from ..simulation.contract import vectorized
+from .base import System, columns
 
 #: The costliest shortage of the paper's section 5, with the middle of its resale terms.
 COSTS = BatchCosts(demand=20, unit=1, shortage=50, price=5, discount=0.25, max_surplus=5)
@@ -100,3 +105,38 @@ class EngineerToOrder:
         logit = self.coefficients[0] + features @ np.array(self.coefficients[1:])
         precision = np.exp(self.log_precision)
         return special.expit(logit) * precision, special.expit(-logit) * precision
+
+
+def engineer_to_order(
+    *, quantity: float = 60.0, method: str = "bayes", published_priors: bool = False
+) -> System:
+    """The cost of one batch of the paper's example product: 1 input with 2 parameters.
+
+    The input is a beta regression on two features, fitted by ``method``. A study of it must use
+    that same method.
+    """
+    choose("method", method, METHODS)
+    truth = EngineerToOrder()
+    params = truth.true_yield.distribution(np.empty(0)).params
+    return System(
+        "engineer to order",
+        truth.simulator(quantity),
+        functools.partial(_generate, truth, method, "published" if published_priors else None),
+        truth.true_mean(quantity),
+        {f"yield.{name}": value for name, value in params.items()},
+        functools.partial(_response, quantity),
+    )
+
+
+def _generate(
+    truth: EngineerToOrder, method: str, prior: str | None, m: int, rng: np.random.Generator
+) -> dict[str, Input]:
+    regression = BetaRegression(truth.data(m, rng=rng), "yield", list(truth.product), prior=prior)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesUQWarning)  # They stay on the input, for its study.
+        return {"yield": regression.fit(method, rng=rng).at(truth.product)}
+
+
+def _response(quantity: float, parameters: Any) -> Array:
+    yields = Mixture(*columns(parameters, "yield.alpha", "yield.beta"))
+    return objective(COSTS, yields).table(np.array([quantity]))[:, 0]

@@ -107,6 +107,9 @@ class ProductYield(Input):
     def plausible(self, values: Array, centre: Array) -> Array:
         return _BETA.plausible(values, centre)
 
+    def derived(self, values: Array) -> dict[str, Array]:
+        return _BETA.derived(values)
+
     def record(self) -> dict[str, Any]:
         return {
             "shapes": self.shapes,
