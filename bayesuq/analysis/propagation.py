@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
 
 from .._arrays import Array, stream
 from ..design.space import Space
@@ -17,6 +16,7 @@ from ..metamodel.surface import Surface, fit_surface
 from ..metamodel.threads import small_problem
 from ..simulation.ledger import Ledger
 from .anova import Anova
+from .mixture import Mixture
 
 #: A variance this many times its value without the outer 2% of draws is not to be trusted.
 HEAVY_TAIL = 1.75
@@ -109,15 +109,22 @@ class Propagation:
         return self.surface.link.to_output(self.latent + sd * noise)
 
     def interval(self, level: float, simulation_error: bool = True) -> tuple[float, float]:
-        """The equal-tailed interval."""
-        tails = [(1 - level) / 2, (1 + level) / 2]
+        """The equal-tailed interval; by default with one end moved out if curvature biases it."""
         if self.procedure == "published":
+            tails = [(1 - level) / 2, (1 + level) / 2]
             ends = np.quantile(self.sample(simulation_error), tails, method="inverted_cdf")
         else:
-            sd = np.sqrt(self.unexplained + self.error * simulation_error)
-            latent = np.array([_mixture_quantile(self.latent, sd, p) for p in tails])
-            ends = self.surface.link.to_output(latent)
+            mixture = Mixture(
+                self.latent, np.sqrt(self.unexplained + self.error * simulation_error)
+            )
+            ends = self.surface.link.to_output(mixture.interval(level, self._bias))
         return float(ends[0]), float(ends[1])
+
+    @cached_property
+    def _bias(self) -> float:
+        """Where the response at the middle of the draws lies among all responses, as a z-score."""
+        middle = self.surface.kriging.expansion(np.zeros((1, self.space.dimension)))[0]
+        return Mixture(self.latent, np.sqrt(self.unexplained + self.error)).score(middle)
 
     @cached_property
     def tail_ratio(self) -> float:
@@ -181,23 +188,6 @@ class Propagation:
         """The split of the variance, with the inputs' draws combined in every possible way."""
         simulation = float(np.mean(self._at_central[1] * self.slopes**2))
         return Variance(self.anova.variance + float(self.hidden.sum()), simulation, self.central[0])
-
-
-def _mixture_quantile(means: Array, sds: Array, p: float) -> float:
-    """A quantile of a mixture of normals: the papers' sampled interval, less its sampling noise."""
-    plain = float(np.quantile(means, p))
-    unit = float(np.quantile(sds, 0.9))
-    if unit <= 1e-3 * np.subtract(*np.quantile(means, [0.75, 0.25])):
-        return plain
-    centred, sds = (means - plain) / unit, np.maximum(sds / unit, 1e-9)
-
-    def excess(x: float) -> float:
-        return float(special.ndtr((x - centred) / sds).mean() - p)
-
-    reach = 4.0
-    while excess(-reach) > 0 or excess(reach) < 0:
-        reach *= 4
-    return plain + unit * float(optimize.brentq(excess, -reach, reach, xtol=1e-8))
 
 
 def _tail_ratio(values: Array) -> float:

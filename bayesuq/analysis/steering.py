@@ -23,6 +23,7 @@ from .propagation import can_fit, replications_of
 #: Below this share of simulation error, going outside the draws has nothing to gain.
 NOISY = 0.05
 MAX_STEERING_OUTPUTS = 4
+_SPARSE_POINTS, _MANY_POINTS = 270, 500
 _PROBES = 800
 _TARGETS = 150
 
@@ -63,17 +64,23 @@ def next_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
 
     with small_problem(existing):
         views = [_View(space, ledger, name) for name in _steering_outputs(settings, ledger)]
-        share = max(view.share for view in views)
-        target = settings.get("simulation_share")
+        share, target = max(view.share for view in views), settings.get("simulation_share")
         if target is not None and share <= 0.9 * target:
             return None
-        runs = _stage_runs(settings, left, len(ledger), share, len(request.stage_ends))
-        more = max(wanted - existing, wanted // 2 if not request.stage_ends or target else 0)
-        new_limit = min(int(np.ceil(more * (1 if target else runs / left))), runs // 2)
-        new_limit = min(new_limit, max(min(3 * wanted, allocation.MAX_POINTS) - existing, 0))
-        return _steered(
-            space, ledger, views, runs, new_limit, share * len(ledger) / (len(ledger) + left), rng
-        )
+        final_share = share * len(ledger) / (len(ledger) + left)
+        sparse = any(view.sparse for view in views)
+        unsure = len(request.stage_ends) <= 1 and (sparse or final_share > 2 * NOISY)
+        runs = _stage_runs(settings, left, len(ledger), share, unsure)
+        if sparse:  # Replications cannot help: the gaps between points are the error.
+            room, new = max(3 * wanted, _SPARSE_POINTS), max(2 * existing, wanted - existing)
+        elif target is not None:
+            room, new = 3 * wanted, wanted // 2
+        else:
+            more = max(wanted - existing, 0 if request.stage_ends else wanted // 2)
+            room, new = 3 * wanted, -(-more * runs // left)
+        room = min(room, max(_MANY_POINTS, wanted + d), allocation.MAX_POINTS)
+        new = max(0, min(new, runs // 2, room - existing))
+        return _steered(space, ledger, views, runs, new, final_share > NOISY and not sparse, rng)
 
 
 def _pilot(settings: dict[str, Any], runs: int, dimension: int) -> tuple[int, int]:
@@ -88,13 +95,13 @@ def _pilot(settings: dict[str, Any], runs: int, dimension: int) -> tuple[int, in
     return first_runs, first_points
 
 
-def _stage_runs(settings: dict[str, Any], left: int, done: int, share: float, stages: int) -> int:
+def _stage_runs(settings: dict[str, Any], left: int, done: int, share: float, unsure: bool) -> int:
     if settings.get("ask"):
         return left
     if (target := settings.get("simulation_share")) is not None:
         runs = int(done * np.clip(0.7 * (share / target - 1), 0.3, 1.5))
-    else:  # While noise matters, a second look at the surface repays its cost.
-        runs = left // 2 if stages <= 1 and share * done / (done + left) > 2 * NOISY else left
+    else:  # While the surface is unsure, a second look at it repays its cost.
+        runs = left // 2 if unsure else left
     return left if runs < 20 or left - runs < 20 else runs
 
 
@@ -135,6 +142,9 @@ class _View:
         signal = np.clip(output_values, *np.quantile(output_values, [0.005, 0.995])).var()
         simulation = float(np.mean(error * squared))
         self.share = simulation / ((simulation + signal + self.hidden * squared.mean()) or 1.0)
+        left_out = self.surface.kriging.leave_one_out()
+        gaps = np.median(left_out.variance / (left_out.variance + left_out.noise + 1e-300))
+        self.sparse = bool(gaps > 0.8 and self.share > 0.002)
         # A third of the targets stand for the whole distribution, a third for each end.
         order, third = np.argsort(latent, kind="stable"), _TARGETS // 3
         levels = np.concatenate(
@@ -169,13 +179,13 @@ def _steered(
     views: list[_View],
     runs: int,
     new_limit: int,
-    final_share: float,
+    stretch: bool,
     rng: np.random.Generator,
 ) -> Stage:
     """Give out ``runs`` among the old points and fresh candidates."""
     existing = len(ledger.points)
     count = int(np.clip(3 * new_limit, 120, max(1200, 1.5 * new_limit)))
-    reach = np.resize([0.0, 0.5, 1.0, 1.0], count) if final_share > NOISY else 0.0
+    reach = np.resize([0.0, 0.5, 1.0, 1.0], count) if stretch else 0.0
     fresh = spread_points(space, count, rng, reach)
     if space.decision is not None:
         fresh = _near_decision(space, space.decision, fresh, views[0].targets, rng)

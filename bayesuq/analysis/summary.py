@@ -135,7 +135,7 @@ def _input_rows(result: Any) -> list[tuple[str, ...]]:
 def _advice(result: Any, width: float, error: float) -> list[str]:
     variance = result.variance
     if variance.total == 0:
-        return ["The output never varied: neither more data nor more runs would change it."]
+        return ["The output never varied. More data would not help; more runs only if it can vary."]
     from_runs = variance.simulation / variance.total
     if from_runs < 0.15:
         lines = ["More data would narrow the interval; more runs would hardly help."]

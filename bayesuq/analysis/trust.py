@@ -22,8 +22,20 @@ MAX_MISFIT = 0.25
 
 def metamodel_warnings(propagation: Propagation) -> list[BayesUQWarning]:
     """Warnings about the fit, the reach of the design, and the tails of the draws."""
-    notes = [_misfit(propagation), _beyond_design(propagation), _heavy_tail(propagation)]
+    notes = [check(propagation) for check in (_constant, _misfit, _beyond_design, _heavy_tail)]
     return [note for note in notes if note is not None]
+
+
+def _constant(propagation: Propagation) -> BayesUQWarning | None:
+    runs = propagation.surface.runs
+    if runs.lowest < runs.highest:
+        return None
+    total = int(runs.counts.sum())
+    return MetamodelWarning(
+        f"The output is constant: all {total:,} runs gave {runs.lowest:g}, so the interval has no "
+        f"width. An event as likely as {3 / total:.2g} could have been missed by every run; if "
+        "the output counts rare events, add runs."
+    )
 
 
 def _misfit(propagation: Propagation) -> BayesUQWarning | None:

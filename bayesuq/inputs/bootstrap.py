@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .family import Family
 
 #: The fitted family counts as so many observations when the default bootstrap resamples.
-SMOOTHING = 10
+SMOOTHING = 20
 MIN_RELIABLE = 5
 
 
@@ -29,11 +29,24 @@ def bootstrap(family: Family, count: int, procedure: str, rng: np.random.Generat
     def make(rows: int) -> Array:
         if procedure == "default":
             return family.calibrated_bootstrap(rows, rng)
-        return family.match_rows(data[rng.integers(len(data), size=(rows, len(data)))])
+        return family.match_rows(resamples(data, rows, rng))
 
     values, redrawn = until_valid(make, count, len(data))
     notes = resampling_warnings(len(data), count, redrawn)
     return Draws(family.parameters, values, {"sampler": "bootstrap", "redrawn": redrawn}, notes)
+
+
+def resamples(data: Array, count: int, rng: np.random.Generator) -> Array:
+    """``count`` resamples of the rows of ``data``, with replacement."""
+    return data.take(rng.integers(len(data), size=(count, len(data))), axis=0)
+
+
+def row_moments(samples: Array, ddof: int = 1) -> tuple[Array, Array]:
+    """The mean and the standard deviation of each row; the latter NaN if the row is constant."""
+    m, offsets = samples.shape[1], samples - samples[:, :1]
+    shift = offsets.mean(axis=1)
+    squares = np.einsum("ij,ij->i", offsets, offsets) - m * shift**2
+    return samples[:, 0] + shift, np.sqrt(np.where(squares > 0, squares, np.nan) / (m - ddof))
 
 
 def smoothing(observations: int) -> float:
@@ -48,9 +61,10 @@ def smoothed_resamples(family: Family, count: int, rng: np.random.Generator) -> 
     leans on the family in the first case and on the data in the second.
     """
     data = family.data
-    samples = data[rng.integers(len(data), size=(count, len(data)))]
-    fresh = rng.random(samples.shape) < smoothing(len(data))
-    samples[fresh] = family.generate(rng, int(fresh.sum()), *family.estimate())
+    samples = resamples(data, count, rng)
+    size = rng.binomial(samples.size, smoothing(len(data)))
+    fresh = rng.choice(samples.size, size, replace=False, shuffle=False)
+    samples.flat[fresh] = family.generate(rng, size, *family.estimate())
     return samples
 
 
@@ -70,7 +84,7 @@ def until_valid(make: Callable[[int], Array], count: int, width: int) -> tuple[A
     missing, redrawn = count, 0
     while missing:
         with np.errstate(all="ignore"):
-            made = np.concatenate([make(s.stop - s.start) for s in chunks(missing, width)])
+            made = np.concatenate([make(s.stop - s.start) for s in chunks(missing, width, 200_000)])
         good = np.isfinite(made).all(axis=1)
         kept.append(made[good])
         missing -= int(good.sum())

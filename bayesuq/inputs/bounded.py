@@ -11,6 +11,7 @@ from scipy import special
 from .._arrays import Array
 from ..errors import InputError
 from . import validation
+from .bootstrap import row_moments
 from .continuous import SMALL_SHAPE
 from .family import Family
 
@@ -40,8 +41,7 @@ class Beta(Family):
 
     def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
         # With divisor m the variance of proportions is always one that a beta can have.
-        sd = np.where(np.ptp(samples, axis=1) > 0, samples.std(axis=1), np.nan)
-        return self._matched(samples.mean(axis=1), sd)
+        return self._matched(*row_moments(samples, ddof=0))
 
     def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
         return np.log(theta[0] / theta[1]), -0.5 * np.log(theta[0] + theta[1])
@@ -226,8 +226,7 @@ class Triangular(_Ends):
         return low, low + peak * width, low + width
 
     def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
-        mean = samples.mean(axis=1)
-        sd = np.where(np.ptp(samples, axis=1) > 0, samples.std(axis=1, ddof=1), np.nan)
+        mean, sd = row_moments(samples)
         skewness = ((samples - mean[:, None]) ** 3).mean(axis=1) / samples.var(axis=1) ** 1.5
         peaks = np.linspace(1, 0, 501)
         peak = np.interp(skewness, _triangle_skewness(peaks), peaks)

@@ -15,6 +15,7 @@ from scipy import special
 
 from .._arrays import Array
 from . import validation
+from .bootstrap import row_moments
 from .conjugate import GammaPosterior, NormalPosterior
 from .family import Family
 from .priors import Prior
@@ -185,9 +186,7 @@ class LogNormal(_NormalOnScale):
     def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
         if not efficient:
             return super().match_rows(samples)
-        logs = np.log(samples)
-        sigma = np.where(np.ptp(logs, axis=1) > 0, logs.std(axis=1, ddof=1), np.nan)
-        return np.column_stack([logs.mean(axis=1), sigma])
+        return np.column_stack(row_moments(np.log(samples)))
 
 
 class GammaRate(Family):

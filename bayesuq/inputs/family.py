@@ -122,10 +122,9 @@ class Family(Input):
 
     def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
         """Moment matching for each row; NaN where it fails. ``efficient`` allows a transform."""
-        sd = samples.std(axis=1, ddof=1)
-        if len(self.parameters) > 1:
-            sd[np.ptp(samples, axis=1) == 0] = np.nan
-        return self._matched(samples.mean(axis=1), sd)
+        if len(self.parameters) == 1:
+            return self._matched(samples.mean(axis=1), np.nan)
+        return self._matched(*bootstrap.row_moments(samples))
 
     def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of the default bootstrap."""
@@ -237,8 +236,8 @@ class Family(Input):
     ) -> Draws:
         if method == "bootstrap":
             draws = bootstrap.bootstrap(self, count, procedure, rng)
-        elif (exact := self.exact_draws(count, rng)) is not None:
-            draws = Draws(self.parameters, exact, {"sampler": "exact"})
+        elif (exact := self.exact_draws(count * _surplus(count), rng)) is not None:
+            draws = Draws(self.parameters, _stratified(exact, count, rng), {"sampler": "exact"})
         else:
             draws = self._nuts(count, rng)
         return replace(draws, values=self.restrict(draws.values))
@@ -345,13 +344,17 @@ class Family(Input):
     # Parameters and coordinates.
 
     def estimate(self) -> Array:
+        return self._estimate.copy()
+
+    @cached_property
+    def _estimate(self) -> Array:
         return self._fit(self.data)
 
     def _fit(self, data: Array) -> Array:
         with np.errstate(all="ignore"):
             return self.match_rows(data[None], efficient=True)[0]
 
-    def _matched(self, mean: Array, sd: Array) -> Array:
+    def _matched(self, mean: Array, sd: Any) -> Array:
         with np.errstate(all="ignore"):
             values = np.column_stack(self.match(mean, sd))
             return np.where(self.valid(*values.T)[:, None], values, np.nan)
@@ -397,6 +400,10 @@ class Family(Input):
 
     def without_data(self) -> Family:
         """The same family with no data or prior, which is cheap to send to a worker."""
+        return self._bare
+
+    @cached_property
+    def _bare(self) -> Family:
         return type(self)(None, **self.options())
 
     def record(self) -> dict[str, Any]:
@@ -405,6 +412,16 @@ class Family(Input):
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Family:
         return cls(**{**record, "prior": prior_from_record(record["prior"])})
+
+
+def _surplus(count: int) -> int:
+    return int(np.clip(32_000 // count, 1, 8))
+
+
+def _stratified(values: Array, count: int, rng: np.random.Generator) -> Array:
+    """Rows evenly spread over the ranks of the first column, which steadies their quantiles."""
+    step = len(values) // count
+    return values[rng.permutation(np.argsort(values[:, 0])[rng.integers(step) :: step])]
 
 
 def _is_positive(step: Any) -> bool:

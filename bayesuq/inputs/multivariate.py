@@ -130,7 +130,7 @@ class MultivariateNormal(Input):
 
     def _resample(self, count: int, procedure: str, rng: np.random.Generator) -> Array:
         m, d = self.recorded.shape
-        samples = self.recorded[rng.integers(m, size=(count, m))]
+        samples = bootstrap.resamples(self.recorded, count, rng)
         if procedure == "published":
             return _matched(samples)
         estimate = self.estimate()

@@ -149,8 +149,8 @@ class Likelihood:
         gradient[theta] += spread / 2.0**2 - gap / 1.5**2
         gradient[slopes] += gap / 1.5**2
         for part, centre, sd in (
-            (theta, 0.1, 2.0),
-            (slice(d, d + 1), 1.0, 2.5),
+            (theta, 0.1, 1.1),
+            (slice(d, d + 1), 0.8, 2.25),
             (slopes, 0.7, 1.5),
         ):
             each = np.exp(logs[part])

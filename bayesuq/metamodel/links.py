@@ -67,7 +67,8 @@ def candidates(runs: Replications, smooth: Array) -> list[Link]:
     if runs.two_valued:
         return [Link("logit", runs.lowest, runs.highest - runs.lowest)] if runs.noisy else []
     levels = (runs.means + smooth) / 2
-    low, lower, middle, upper, high = np.quantile(levels, [0.03, 0.25, 0.5, 0.75, 0.97])
+    low, middle, high = np.quantile(levels, [0.03, 0.5, 0.97])
+    lower, upper = np.quantile(runs.means, [0.25, 0.75])
     links = []
     for sign, kind, bound in ((1, "log", runs.lowest), (-1, "reflected log", runs.highest)):
         long, short = (high - middle, middle - low)[::sign]

@@ -15,6 +15,7 @@ from .noise import NoiseModel, Replications, fit_noise
 from .threads import small_problem
 
 _MIN_POINTS_FOR_LINK = 12
+_LEVEL_WEIGHT = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ def _features(X: Array, link: Link, latent: Array) -> Array:
     clipped = 8 * np.tanh(X / 8)
     if link.kind == "identity":
         return clipped
-    return np.column_stack([clipped, 10 * np.log(link.slope(latent) / link.unit)])
+    return np.column_stack([clipped, _LEVEL_WEIGHT * np.log(link.slope(latent) / link.unit)])
 
 
 def _fit_linked(plain: Surface, smooth: Array, link: Link, nugget: str) -> Surface:
@@ -119,12 +120,12 @@ def _fit_linked(plain: Surface, smooth: Array, link: Link, nugget: str) -> Surfa
     X, runs = plain.X, plain.runs
     assert plain.noise is not None
     error = np.sqrt(plain.noise.at_points / runs.counts)
-    start = runs.means + np.clip(smooth - runs.means, -2 * error, 2 * error) / 2
-    latent = link.to_latent(start, error / 2)
+    start = runs.means + np.clip(smooth - runs.means, -3 * error, 3 * error)
+    latent = link.to_latent(start, np.minimum(error, np.abs(runs.means - link.origin).mean()) / 2)
     kriging, settled = StochasticKriging(nugget=nugget), not runs.noisy
     for step in range(12):
-        noise = fit_noise(_features(X, link, latent), runs)
         slope = link.slope(latent)
+        noise = _linked_noise(X, runs, link, latent)
         working = latent + (runs.means - link.to_output(latent)) / slope
         variance = noise.at_points / runs.counts / slope**2
         if step == 0:
@@ -137,6 +138,17 @@ def _fit_linked(plain: Surface, smooth: Array, link: Link, nugget: str) -> Surfa
         latent = latent + move
         settled = step == 10 or np.sqrt(np.mean(move**2)) < 0.05
     return Surface(X, runs, kriging, link, noise)
+
+
+def _linked_noise(X: Array, runs: Replications, link: Link, latent: Array) -> NoiseModel:
+    features = _features(X, link, latent)
+    if link.kind != "logit":
+        return fit_noise(features, runs)
+    # An output with two values has a known variance: the link's slope times their distance.
+    coefficients = np.zeros(features.shape[1] + 1)
+    coefficients[[0, -1]] = 2 * np.log(link.unit), 1 / _LEVEL_WEIGHT
+    variances = link.slope(latent) * link.unit
+    return NoiseModel(variances, np.zeros(features.shape[1]), coefficients, (-np.inf, np.inf))
 
 
 def _advantage(one: Surface, other: Surface) -> float:

@@ -119,7 +119,7 @@ def engineer_to_order(
     truth = EngineerToOrder()
     params = truth.true_yield.distribution(np.empty(0)).params
     return System(
-        "engineer to order",
+        "engineer_to_order",
         truth.simulator(quantity),
         functools.partial(_generate, truth, method, "published" if published_priors else None),
         truth.true_mean(quantity),

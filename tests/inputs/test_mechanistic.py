@@ -362,7 +362,7 @@ def test_record_is_plain_and_holds_no_code():
 
 def test_bootstrap_imports_nothing_heavy():
     code = (
-        "import sys; from bayesuq.systems.cell_culture import cell_culture\n"
+        "import sys; from bayesuq.systems.erythroblast import cell_culture\n"
         "cell_culture().inputs(6, rng=1)['culture'].draw(method='bootstrap', rng=1)\n"
         "assert not {'pymc', 'pytensor', 'numba', 'scipy.stats', 'matplotlib'} & set(sys.modules)"
     )

@@ -8,7 +8,7 @@ import pytest
 
 import bayesuq as bq
 from bayesuq.simulation.streams import Samplers
-from bayesuq.systems.cell_culture import TRUTH, cell_culture, measure
+from bayesuq.systems.erythroblast import TRUTH, cell_culture, measure
 
 
 def plain_batch(rng, expansion):

@@ -91,4 +91,4 @@ def total_biomass(x: Any, rng: np.random.Generator, n: int) -> Array:
 def cell_culture() -> System:
     """The erythroblast system. Its one input is ``"culture"``, and an observation is a batch."""
     parameters = {f"culture.{name}": value for name, value in TRUTH.items()}
-    return System("cell culture", total_biomass, _inputs, TRUE_MEAN, parameters)
+    return System("cell_culture", total_biomass, _inputs, TRUE_MEAN, parameters)

@@ -1,0 +1,115 @@
+"""What the experiments share: options, cached coverage studies, and tidy result tables."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayesuq as bq
+
+HERE = Path(__file__).parent
+SEED = 1
+
+
+def options(description):
+    """The command line of every experiment."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "--quick", action="store_true", help="a few cells and repetitions, uncached"
+    )
+    parser.add_argument("--repetitions", type=int, help="at most so many repetitions a cell")
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--out", type=Path, help="the default is experiments/results")
+    parser.add_argument("--cache", type=Path, default=HERE / "cache", help="finished repetitions")
+    args = parser.parse_args()
+    if args.quick and args.out is None:
+        parser.error("--quick needs --out, so that it cannot replace the real tables")
+    args.out = args.out or HERE / "results"
+    warnings.simplefilter("ignore", bq.BayesUQWarning)
+    return args
+
+
+def some(args, values):
+    """All the values, or in quick mode the first."""
+    return list(values)[:1] if args.quick else list(values)
+
+
+def repeat(args, name, system, method, observations, runs, repetitions):
+    """The records of one method on fresh data sets, from the cache where it has them."""
+    count = 2 if args.quick else min(repetitions, args.repetitions or repetitions)
+    args.cache.mkdir(parents=True, exist_ok=True)
+    path = args.cache / f"{system.name}-{name}-{observations}-{runs}.jsonl".replace(" ", "_")
+    return bq.systems.coverage_study(
+        system,
+        {name: method},
+        observations=observations,
+        runs=runs,
+        repetitions=count,
+        workers=args.workers,
+        checkpoint=None if args.quick else path,
+        rng=SEED,
+    ).records
+
+
+def ends(result):
+    """Both intervals of a result, and the input share of its variance."""
+    low, high = result.interval()
+    low0, high0 = result.interval(simulation_error=False)
+    share = result.variance.input / result.variance.total
+    return {"low": low, "high": high, "low0": low0, "high0": high0, "input share": share}
+
+
+def analysis(**settings):
+    """A method for `repeat`: `bq.analyze` with these settings."""
+    return lambda simulator, inputs, runs, level, rng: ends(
+        bq.analyze(simulator, inputs, runs=runs, rng=rng, **settings)
+    )
+
+
+def direct(simulator, inputs, **settings):
+    """A method for `repeat`: the direct bootstrap."""
+    interval = bq.reference.direct(simulator, inputs, **settings)
+    return {"low": interval.low, "high": interval.high, "input share": interval.input_share}
+
+
+def interval_measures(records, truth):
+    """Coverage, width and score of each data set, for the full interval and for CI0."""
+    measures = {}
+    for suffix, label in (("", ""), ("0", " CI0")):
+        if f"low{suffix}" in records:
+            low, high = (records[f"{end}{suffix}"].astype(float) for end in ("low", "high"))
+            miss = np.maximum(np.maximum(low - truth, truth - high), 0)
+            measures[f"coverage{label}"] = (miss == 0).astype(float).where(low.notna())
+            measures[f"width{label}"] = high - low
+            if not suffix:
+                measures["score"] = high - low + 40 * miss
+    if "input share" in records:
+        measures["input share"] = records["input share"]
+    return measures
+
+
+def rows(cell, method, measures, paper=()):
+    """A row for each measure: its mean over the data sets, beside the paper's figure if any."""
+    paper = dict(paper)
+    return [
+        {
+            **cell,
+            "method": method,
+            "measure": name,
+            "paper": paper.get(name, np.nan),
+            "value": values.mean(),
+            "se": values.sem(),
+            "repetitions": values.count(),
+        }
+        for name, values in ((name, pd.Series(v, dtype=float)) for name, v in measures.items())
+        if values.count()
+    ]
+
+
+def save(args, name, table):
+    """Write a table to the results."""
+    args.out.mkdir(parents=True, exist_ok=True)
+    pd.DataFrame(table).to_csv(args.out / f"{name}.csv", index=False, float_format="%.5g")
+    print(f"{name}.csv: {len(table)} rows", flush=True)

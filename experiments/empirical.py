@@ -1,0 +1,16 @@
+"""Empirical inputs against the shrinkage bootstrap, on the M/G/1/10 queue of Song, Lam and Barton."""
+
+from common import interval_measures, options, repeat, rows, save
+
+import bayesuq as bq
+
+METHODS = {"default": "bayes", "default bootstrap": "bootstrap", "shrinkage": "shrinkage"}
+PAPER = {"shrinkage": {"coverage": 0.967, "width": 0.704}}
+
+if __name__ == "__main__":
+    args, system, table = options(__doc__), bq.systems.mg1k(), []
+    for name, method in METHODS.items():
+        records = repeat(args, name, system, method, 100, 5000, 500 if name == "default" else 200)
+        measures = interval_measures(records, system.true_mean)
+        table += rows({"observations": 100, "runs": 5000}, name, measures, PAPER.get(name, ()))
+    save(args, "empirical", table)

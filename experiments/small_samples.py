@@ -1,0 +1,75 @@
+"""Coverage, width and interval score of the defaults against data size, on every system."""
+
+import numpy as np
+import problems
+from common import interval_measures, options, repeat, rows, save, some
+
+import bayesuq as bq
+
+# Each system with its runs and repetitions. Those that need NUTS cost ten times as much.
+SYSTEMS = (
+    (bq.systems.biomanufacturing, 2000, 500),
+    (bq.systems.mm1k, 2000, 500),
+    (bq.systems.inventory, 1000, 500),
+    (problems.rare_event, 10_000, 500),
+    (problems.kinked, 2000, 500),
+    (problems.heavy_tailed, 2000, 500),
+    (problems.saturated, 2000, 500),
+    (problems.sparse, 2000, 500),
+    (bq.systems.activity_network, 2000, 100),
+    (bq.systems.queueing_network, 1000, 100),
+    (bq.systems.cell_culture, 2000, 100),
+    (bq.systems.engineer_to_order, 2000, 100),
+)
+SIZES = {"default": (5, 3, 10, 50), "default bootstrap": (5, 10), "published": (5, 10, 50)}
+METHODS = {"default bootstrap": "bootstrap", "published": "published"}
+
+
+def against_response(system):
+    """The default, and the plain interval of its draws put through the true response."""
+
+    def method(simulator, inputs, runs, level, rng):
+        result = bq.analyze(simulator, inputs, runs=runs, rng=rng)
+        found = dict(zip(("low", "high"), result.interval(level), strict=True))
+        if system.response is not None:
+            true = system.response(result.draws().iloc[::8])
+            found["true width"] = np.subtract(*np.quantile(true, [0.975, 0.025], method="hazen"))
+        return found
+
+    return method
+
+
+def median_row(row, values, divisor=None):
+    """``row`` for a median, or a ratio of two, with a bootstrap standard error."""
+    rng = np.random.default_rng(0)
+    picks = np.vstack([np.arange(len(values)), rng.integers(len(values), size=(400, len(values)))])
+    medians = np.median(values.to_numpy(float)[picks], axis=1)
+    if divisor is not None:
+        medians /= np.median(divisor.to_numpy(float)[picks], axis=1)
+    name = "median width" if divisor is None else "width ratio"
+    return {**row, "measure": name, "value": medians[0], "se": medians[1:].std()}
+
+
+if __name__ == "__main__":
+    args, table = options(__doc__), []
+    for make, runs, repetitions in SYSTEMS[:8] if args.quick else SYSTEMS:
+        for name, sizes in SIZES.items():
+            fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
+            system = make(method="bootstrap") if fitted and name != "default" else make()
+            for m in sorted(some(args, sizes)):
+                if fitted and m < 5:
+                    continue  # Three runs cannot fit its four parameters.
+                method = METHODS.get(name) or against_response(system)
+                count = min(repetitions, 200) if name == "published" else repetitions
+                records = repeat(args, name, system, method, m, runs, count)
+                done = records[records["error"].isna()]
+                measures = interval_measures(done, system.true_mean) | {
+                    "warned": done["warnings"] != ""
+                }
+                cell = {"system": system.name, "runs": runs, "observations": m}
+                table += rows(cell, name, measures)
+                if len(done):
+                    table.append(median_row(table[-1], measures["width"]))
+                if "true width" in done:
+                    table.append(median_row(table[-1], measures["width"], done["true width"]))
+    save(args, "small_samples", table)

@@ -1,0 +1,125 @@
+"""Xie, Wang and Zhang (2019), tables 1 to 8: main effects and the value of data."""
+
+import exact
+import numpy as np
+from common import options, repeat, rows, save, some
+
+import bayesuq as bq
+
+SIZES = {50: (10, 50), 100: (10, 50), 500: (50, 100)}
+METHODS = ("published", "Ng and Chick", "Song and Nelson", "default")
+# The ratio of input to metamodel variance at each of SIZES, by (replications, points).
+RATIOS = {
+    "mm1k": {(10, 20): (19.764, 8.285, 3.017), (10, 80): (42.150, 17.603, 8.536), (100, 20): (33.427, 12.969, 5.382), (100, 80): (76.590, 25.587, 9.305)},
+    "inventory": {(10, 50): (16.653, 8.280, 2.954), (10, 100): (29.702, 13.498, 6.623), (100, 50): (19.625, 8.591, 3.162), (100, 100): (36.735, 14.293, 7.440)},
+}  # fmt: skip
+# The errors of the first three METHODS: one triple for each of SIZES, or for each size and count.
+ERRORS = {
+    "mm1k": {
+        "sum": ((.287, .360, .443), (.206, .248, .291), (.094, .109, .122)),
+        "main arrival": ((.195, .288, .304), (.147, .190, .203), (.127, .141, .158)),
+        "main service": ((.221, .318, .373), (.160, .192, .209), (None,) * 3),
+        "value arrival": ((.016, .025, .033), (.079, .104, .137), (.0059, .0066, .0074), (.041, .05, .066), (.0038, .0048, .0057), (.011, .014, .021)),
+        "value service": ((.023, .034, .041), (.087, .116, .150), (.0064, .0071, .0077), (.055, .064, .078), (.0051, .0058, .0062), (None,) * 3),
+    },
+    "inventory": {
+        "sum": ((.315, .394, .470), (.247, .296, .331), (.120, .148, .166)),
+        "main average": ((.208, .257, .314), (.173, .202, .238), (.149, .164, .173)),
+        "value demand12": ((.429, .548, .637), (1.872, 2.470, 3.105), (.157, .193, .248), (.790, .922, 1.145), (.104, .119, .136), (.413, .458, .504)),
+        "value demand3": ((.315, .384, .471), (1.396, 1.728, 2.159), (.106, .143, .188), (.495, .550, .631), (.091, .104, .122), (.389, .417, .484)),
+        "value lead1": ((.259, .320, .383), (1.162, 1.557, 1.898), (.082, .103, .117), (.376, .429, .510), (.068, .094, .105), (.252, .323, .419)),
+        "value lead2": ((.330, .385, .446), (1.493, 1.837, 2.294), (.109, .132, .158), (.460, .538, .606), (.089, .105, .123), (.327, .388, .451)),
+        "value lead3": ((.481, .553, .630), (2.175, 2.763, 3.406), (.175, .198, .216), (.602, .683, .775), (.124, .145, .168), (.500, .595, .643)),
+    },
+}  # fmt: skip
+
+
+def ratio(**settings):
+    def method(simulator, inputs, runs, level, rng):
+        variance = bq.analyze(simulator, inputs, runs=runs, rng=rng, **settings).variance
+        return {"ratio": variance.input / variance.simulation}
+
+    return method
+
+
+def errors(system, truth, points):
+    """A method for `repeat`: every method's errors, on one data set and one purchase of more."""
+
+    def method(simulator, inputs, runs, level, rng):
+        data = {name: one.recorded for name, one in inputs.items()}
+        counts, before = SIZES[len(next(iter(data.values())))], truth(data, True)
+        gone = {
+            (name, n): before[name]
+            - truth(exact.with_more(system, data, {name: n}, rng), True)[name]
+            for name in data
+            for n in counts
+        }
+        old = bq.analyze(
+            simulator, inputs, runs=runs, points=points, procedure="published", rng=rng
+        )
+        new = bq.analyze(simulator, inputs, runs=runs, points=points, rng=rng)
+        tables = (
+            old.attribution(estimator="laplace").join(
+                old.value_of_data(counts, estimator="laplace")
+            ),
+            bq.reference.ng_chick(old, counts),
+            bq.reference.song_nelson(old, counts),
+            new.attribution().join(new.value_of_data(counts)),
+        )
+        found = {}
+        for label, table in zip(METHODS, tables, strict=True):
+            total = (new if label == "default" else old).variance.input
+            main = {f"main {n}": abs(table.loc[n, "main"] / before[n] - 1) for n in data}
+            own = {"sum": abs(table["main"].sum() / total - 1), **main}
+            own["main average"] = np.mean(list(main.values()))
+            own |= {f"value {n} {c}": abs(table.loc[n, c] - v) for (n, c), v in gone.items()}
+            found |= {f"{label}: {key}": value for key, value in own.items()}
+        return found
+
+    return method
+
+
+def ratio_table(args, system):
+    table = []
+    for i, m in some(args, enumerate(SIZES)):
+        for (n, k), figures in some(args, RATIOS[system.name].items()):
+            cell = {"observations": m, "runs": n * k}
+            records = repeat(
+                args, "ratio", system, ratio(procedure="published", points=k), m, n * k, 100
+            )
+            table += rows(cell, f"published, {k} points", records[["ratio"]], {"ratio": figures[i]})
+        records = repeat(args, "default ratio", system, ratio(), m, 1000, 100)
+        table += rows({"observations": m, "runs": 1000}, "default", records[["ratio"]])
+    return table
+
+
+def error_tables(args, system, truth, points):
+    tables = {"sum": [], "main": [], "value": []}
+    for i, (m, counts) in some(args, enumerate(SIZES.items())):
+        records = repeat(
+            args, "errors", system, errors(system, truth, points), m, 100 * points, 100
+        )
+        for measure, figures in ERRORS[system.name].items():
+            kind = measure.split()[0]
+            cells = [(f"{measure} {c}", {"extra": c}, 2 * i + j) for j, c in enumerate(counts)]
+            for column, cell, at in cells if kind == "value" else [(measure, {}, i)]:
+                for label, figure in zip(METHODS, (*figures[at], None), strict=True):
+                    name = f"error of {measure}"
+                    values = {name: records[f"{label}: {column}"]}
+                    tables[kind] += rows({"observations": m, **cell}, label, values, {name: figure})
+    return tables.values()
+
+
+if __name__ == "__main__":
+    args = options(__doc__)
+    queue, stock = (
+        bq.systems.mm1k(published_priors=True),
+        bq.systems.inventory(published_priors=True),
+    )
+    for first, system, truth, points in (
+        (1, queue, exact.queue, 80),
+        (5, stock, exact.inventory, 100),
+    ):
+        tables = [ratio_table(args, system), *error_tables(args, system, truth, points)]
+        for number, table in enumerate(tables, first):
+            save(args, f"xie2019_table{number}", table)
