@@ -1,9 +1,9 @@
 """Honest intervals for stochastic simulations that are driven by a little real data."""
 
-from . import errors, systems
+from . import errors, plots, systems
 from .analysis import reference
 from .decisions import BatchCosts, BatchDecision, size_batch, value_of_runs
-from .errors import BayesUQWarning, InputError
+from .errors import BayesUQWarning, FileError, InputError
 from .inputs.bounded import Beta, Triangular, Uniform
 from .inputs.catalogue import rank_families
 from .inputs.continuous import Exponential, Gamma, LogNormal, Normal, Weibull
@@ -21,6 +21,55 @@ from .inputs.regression import BetaRegression, BetaRegressionFit
 from .io.tables import read_data
 from .metamodel.kriging import StochasticKriging
 from .result import Result
+from .simulation.command import Command
 from .simulation.contract import vectorized
 from .simulation.runner import SimulationError
 from .study import Study, analyze
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BatchCosts",
+    "BatchDecision",
+    "BayesUQWarning",
+    "Bernoulli",
+    "Beta",
+    "BetaRegression",
+    "BetaRegressionFit",
+    "Categorical",
+    "Command",
+    "Copula",
+    "Decision",
+    "Empirical",
+    "Exponential",
+    "Family",
+    "FileError",
+    "Gamma",
+    "InputError",
+    "Known",
+    "LogNormal",
+    "Mechanistic",
+    "MultivariateNormal",
+    "NegativeBinomial",
+    "Normal",
+    "Poisson",
+    "Posterior",
+    "Prior",
+    "Result",
+    "SimulationError",
+    "StochasticKriging",
+    "Study",
+    "Triangular",
+    "Uniform",
+    "Weibull",
+    "analyze",
+    "errors",
+    "plots",
+    "rank_families",
+    "read_data",
+    "reference",
+    "size_batch",
+    "systems",
+    "value_of_runs",
+    "vectorized",
+]

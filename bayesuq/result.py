@@ -45,6 +45,7 @@ class Result:
         self.study, self.output, self.failed_runs = study, output, failed_runs
         self.runs = int(propagation.surface.runs.counts.sum())
         self._propagation, self._design, self._notes = propagation, design, list(notes)
+        self._planned = len(study._visible)
         self._tables: dict[tuple[str, int], pd.DataFrame] = {}
 
     @property
@@ -218,7 +219,7 @@ class Result:
         return summary.summarise(self, fraction("level", level))
 
     def summary(self, level: float = 0.95) -> str:
-        """The result in plain words: the interval, and whether more data or more runs would help."""
+        """The result in plain words: the interval, and whether more data or runs would help."""
         return self._summary(level).text()
 
     def __repr__(self) -> str:

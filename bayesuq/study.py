@@ -355,6 +355,11 @@ class Study:
             self._adopt(stored)
         return store
 
+    def _catch_up(self, path: Path) -> None:
+        """Take every run in this study's checkpoint, as if the calls that made them were past."""
+        self._open_checkpoint(path)
+        self._calls = len(self._ledger.requests)
+
     def save(self, path: Path) -> None:
         """Write data, draws, design and every run to one file, atomically and with no pickle.
 

@@ -1,4 +1,4 @@
-"""Empirical inputs against the shrinkage bootstrap, on the M/G/1/10 queue of Song, Lam and Barton."""
+"""Empirical inputs against the shrinkage bootstrap, on the queue of Song, Lam and Barton."""
 
 from common import interval_measures, options, repeat, rows, save
 

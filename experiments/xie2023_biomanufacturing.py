@@ -82,6 +82,6 @@ def share_table(args, system):
 
 if __name__ == "__main__":
     args, system = options(__doc__), bq.systems.biomanufacturing()
-    save(args, "xie2023_table2", interval_table(args, system, PAPER, 2000, 500))
-    save(args, "xie2023_table3", interval_table(args, system, PAPER, 4000, 500))
+    save(args, "xie2023_table2", interval_table(args, system, PAPER, 2000, 200))
+    save(args, "xie2023_table3", interval_table(args, system, PAPER, 4000, 200))
     save(args, "xie2023_table4", share_table(args, system))

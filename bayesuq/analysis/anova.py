@@ -78,7 +78,7 @@ class Anova:
         if self._keep:
             self._kept[group] = list(parts)
             parts = iter(self._kept[group])
-        return sum(np.ones(len(factor)) @ factor for _, factor in parts) / len(self.X)
+        return np.sum([np.ones(len(factor)) @ factor for _, factor in parts], axis=0) / len(self.X)
 
     def _linear(self, group: int, block: Array) -> Array:
         columns = self.groups[group]

@@ -156,7 +156,7 @@ class Propagation:
 
     @cached_property
     def restated(self) -> tuple[Expansion, float]:
-        """The metamodel's mean as an expansion on the output's scale, and the variance it misses."""
+        """The mean as an expansion on the output's scale, and the share of variance it misses."""
         expansion = self.surface.kriging.expansion
         if self.surface.link.kind == "identity" or np.ptp(self.mean) == 0:
             return expansion, 0.0

@@ -240,5 +240,6 @@ def _table(
 ) -> pd.DataFrame:
     blocks = propagation.space.uncertain
     m = np.array([block.input.observations or np.nan for block in blocks.values()])
-    columns = {"main": main, **{count: main * part(m, count) for count in counts_of(extra)}}
+    columns: dict[Any, Array] = {count: main * part(m, count) for count in counts_of(extra)}
+    columns = {"main": main, **columns}
     return pd.DataFrame(columns, index=pd.Index(list(blocks), name="input"))

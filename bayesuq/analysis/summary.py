@@ -116,7 +116,7 @@ def _input_rows(result: Any) -> list[tuple[str, ...]]:
     table, blocks = result._attribution(), result._propagation.space.uncertain
     if not blocks:
         return []
-    rows = [("Input", "Model", "Observations", "Share of input variance")]
+    rows: list[tuple[str, ...]] = [("Input", "Model", "Observations", "Share of input variance")]
     ranked = table.loc[list(blocks)].sort_values("share", ascending=False, kind="stable")
     for name, row in ranked.head(_MAX_ROWS).iterrows():
         one = blocks[name].input
@@ -150,7 +150,7 @@ def _advice(result: Any, width: float, error: float) -> list[str]:
             lines.append(f"The leading input is {first!r}.")
         else:
             lines.append(
-                f"The leading input may be {first!r}, but these runs cannot rank it above {second!r}."
+                f"The leading input may be {first!r}, but the runs cannot rank it above {second!r}."
             )
     if len(table):
         lines += _best_purchase(result, width, error, from_runs)
@@ -169,7 +169,7 @@ def _best_purchase(result: Any, width: float, error: float, from_runs: float) ->
         name = list(blocks)[best]
         extra = np.zeros(len(blocks) + 1)
         extra[best] = blocks[name].input.observations
-        what = f"data on {name!r}. Another {extra[best]:,.0f} observations"
+        what = f"data on {name!r}, where one observation helps most. Another {extra[best]:,.0f} observations"
     after = expected_width(forecast, width, forecast.removed(extra))
     what += ", which" if what.endswith("runs") else ""
     return [

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._drawing import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, axes
 from ..errors import InputError
 from ..inputs.regression import BetaRegressionFit
 from ..inputs.regression.mixture import Mixture
@@ -17,13 +18,11 @@ from .wording import number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Okabe and Ito's colours, which stay apart under colour blindness. Shapes differ as well.
-_BLUE, _VERMILION = "#0072B2", "#D55E00"
-_STYLES = (("#E69F00", "o"), ("#56B4E9", "s"), ("#CC79A7", "^"), (_BLUE, "D"), ("#009E73", "v"))
+_STYLES = ((ORANGE, "o"), (SKY, "s"), (PURPLE, "^"), (BLUE, "D"), (GREEN, "v"))
 _POINTS = 500
 
 
-def plot_yield_posterior(
+def yield_posterior(
     fits: BetaRegressionFit | Iterable[BetaRegressionFit],
     product: Any = None,
     *,
@@ -45,10 +44,10 @@ def plot_yield_posterior(
     """
     given = list(fits) if isinstance(fits, Iterable) else [fits]
     if not given or not all(isinstance(fit, BetaRegressionFit) for fit in given):
-        raise InputError("plot_yield_posterior needs BetaRegression(...).fit(), or a list of fits.")
+        raise InputError("yield_posterior needs BetaRegression(...).fit(), or a list of fits.")
     given.sort(key=lambda fit: fit.observations)
     draws = [Mixture(*fit.at(product).shapes.T) for fit in given]
-    ax = _axes(ax)
+    ax = axes(ax)
     mixed = len({fit.method for fit in given}) > 1
     for fit, yields, (colour, marker) in zip(given, draws, itertools.cycle(_STYLES)):
         some = yields.take(slice(None, None, -(-len(yields) // _POINTS)))
@@ -65,7 +64,7 @@ def plot_yield_posterior(
     return ax
 
 
-def plot_batch_cost(decision: BatchDecision, *, ax: Axes | None = None) -> Axes:
+def batch_cost(decision: BatchDecision, *, ax: Axes | None = None) -> Axes:
     """Expected cost against quantity, over all draws and as the plug-in policy believes it.
 
     Both policies' quantities are marked on the first curve, which is what they really cost.
@@ -77,21 +76,19 @@ def plot_batch_cost(decision: BatchDecision, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(decision, BatchDecision):
         raise InputError(
-            f"plot_batch_cost needs what size_batch returns; got {type(decision).__name__}."
+            f"batch_cost needs what size_batch returns; got {type(decision).__name__}."
         )
-    ax, quantities, naive = _axes(ax), _quantities(decision), decision.plug_in
+    ax, quantities, naive = axes(ax), _quantities(decision), decision.plug_in
     uncertain = len(decision._yields) > 1
     label = "over all draws" if uncertain else "expected cost"
-    ax.plot(quantities, decision.cost_at(quantities), color=_BLUE, label=label)
+    ax.plot(quantities, decision.cost_at(quantities), color=BLUE, label=label)
     label = f"decision: start {number(decision.quantity)}"
-    ax.plot(decision.quantity, decision.expected_cost, "o", color=_BLUE, zorder=3, label=label)
+    ax.plot(decision.quantity, decision.expected_cost, "o", color=BLUE, zorder=3, label=label)
     if uncertain:
         believed = decision.cost_at(quantities, policy="plug-in")
-        ax.plot(
-            quantities, believed, "--", color=_VERMILION, label="as the plug-in policy believes"
-        )
+        ax.plot(quantities, believed, "--", color=VERMILION, label="as the plug-in policy believes")
         label = f"plug-in: start {number(naive.quantity)}"
-        ax.plot(naive.quantity, naive.expected_cost, "s", color=_VERMILION, label=label)
+        ax.plot(naive.quantity, naive.expected_cost, "s", color=VERMILION, label=label)
     if uncertain and (informed := decision.perfect_information):
         ax.axhline(informed.expected_cost, color="0.4", ls=":", label="with perfect information")
     ax.set(xlabel="Quantity started", ylabel="Expected cost")
@@ -108,11 +105,3 @@ def _quantities(decision: BatchDecision) -> np.ndarray:
     margin = max((high - low) / 2, high * min(2 * decision._yields.sd / decision._yields.mean, 0.5))
     end = min(high + margin, problem.allowed.high)
     return np.union1d(np.linspace(max(low - margin, 0.75 * low), end, 120), marks)
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,13 @@ class SimulatedDecision:
     plug_in_cost: float
     curve: pd.DataFrame = field(repr=False)
     warnings: tuple[BayesUQWarning, ...] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The decision as JSON values."""
+        notes = [{"category": type(w).__name__, "message": str(w)} for w in self.warnings]
+        return {key: value for key, value in vars(self).items() if key != "curve"} | {
+            "warnings": notes
+        }
 
     def __str__(self) -> str:
         return "\n".join(
@@ -104,5 +112,5 @@ def decide(propagation: Propagation, name: str, notes: list[BayesUQWarning]) -> 
 def _standard_error(propagation: Propagation, X: Array) -> float:
     surface = propagation.surface
     weights = surface.link.slope(surface.kriging.expansion(X)) / len(X)
-    variance = weights @ surface.kriging.covariance(X) @ weights
+    variance = float(weights @ surface.kriging.covariance(X) @ weights)
     return float(np.sqrt(propagation.inflation * max(variance, 0.0)))

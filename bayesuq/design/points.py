@@ -76,7 +76,7 @@ def _quantiles(block: Block, scores: Array, spread: float) -> Array:
 
 
 def _pulled_in(block: Block, X: Array) -> Array:
-    """Parameters at ``X``; a point that would be absurd moves towards the centre until it is not."""
+    """Parameters at ``X``; an absurd point moves towards the centre until it is plausible."""
     values = block.values_at(X)
     for _ in range(60):
         absurd = ~block.input.plausible(values, block.central)
@@ -96,7 +96,7 @@ def nearest_draws(block: Block, X: Array) -> Array:
     rows = rows[:: -(-len(rows) // _SAMPLE)]
     pool = block.X[rows]
     cost = (pool**2).sum(axis=1)
-    chosen = []
+    chosen: list[int] = []
     for part in chunks(len(X), len(pool)):
         # Rounded, so that a tie between equal draws falls the same way in any units.
         for pull in np.round(2 * X[part] @ pool.T - cost, 6):

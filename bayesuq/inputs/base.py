@@ -165,7 +165,7 @@ class Input(ABC):
 
     def plausible(self, values: Array, centre: Array) -> Array:
         """Which rows are fit to hand to a simulator, given the central row."""
-        return np.isfinite(values).all(axis=1)
+        return np.asarray(np.isfinite(values).all(axis=1))
 
     def derived(self, values: Array) -> dict[str, Array]:
         """Further columns for a table of runs, which other tools may prefer to the parameters."""

@@ -21,10 +21,7 @@ _HERMITE_TERMS = 60
 
 def pair_names(label: str, names: Sequence[str]) -> list[str]:
     """A name for each entry of the lower triangle."""
-    return [
-        f"{label}[{names[j]},{names[i]}]"
-        for i, j in zip(*np.tril_indices(len(names), -1), strict=True)
-    ]
+    return [f"{label}[{names[j]},{names[i]}]" for i in range(len(names)) for j in range(i)]
 
 
 def to_matrices(pairs: Array, diagonal: float = 1.0) -> Array:
@@ -50,7 +47,7 @@ def of_covariances(covariances: Array) -> tuple[Array, Array]:
 
 def is_valid(pairs: Array) -> Array:
     """Which rows are positive definite."""
-    finite = np.isfinite(pairs).all(axis=1)
+    finite = np.asarray(np.isfinite(pairs).all(axis=1))
     matrices = to_matrices(np.where(finite[:, None], pairs, 0.0))
     return finite & (np.linalg.eigvalsh(matrices)[:, 0] >= MIN_EIGENVALUE)
 
@@ -71,7 +68,7 @@ def constrain(coordinates: Array) -> Array:
 
 
 def nearest(pairs: Array) -> Array:
-    """The nearest valid matrices in the Frobenius norm, by alternating projections (Higham 2002)."""
+    """The nearest valid matrices, by alternating projections (Higham 2002)."""
     matrices = to_matrices(pairs)
     correction, diagonal = np.zeros(matrices.shape), np.arange(matrices.shape[1])
     definite, active = matrices.copy(), np.arange(len(pairs))

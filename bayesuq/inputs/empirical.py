@@ -42,7 +42,8 @@ class Empirical(Input):
         return f"Empirical({len(self.given)} observations)"
 
     @cached_property
-    def _table(self) -> tuple[list[str], Array]:
+    def table(self) -> tuple[list[str], Array]:
+        """The names of the columns, and the observations with a column for each."""
         names, data = validation.table_of("Empirical", self.given)
         validation.require_count("Empirical", data, 3)
         for name, column in zip(names, data.T, strict=True):
@@ -52,7 +53,7 @@ class Empirical(Input):
     @property
     def recorded(self) -> Array:
         """The observations."""
-        data = self._table[1]
+        data = self.table[1]
         return data[:, 0] if data.shape[1] == 1 else data
 
     @property
@@ -64,10 +65,10 @@ class Empirical(Input):
         return len(self.recorded)
 
     def validate(self) -> None:
-        self._table  # noqa: B018
+        self.table  # noqa: B018
 
     def check(self) -> list[BayesUQWarning]:
-        names, data = self._table
+        names, data = self.table
         notes = []
         for name, column in zip(names, data.T, strict=True):
             found = checks.order_warnings(column)
@@ -82,7 +83,8 @@ class Empirical(Input):
         )
         message = (
             f"Empirical has {self.observations} observations, and can give no value beyond them; "
-            f"below {MIN_RELIABLE} its intervals cover less often than stated. Use a family, or add data."
+            f"below {MIN_RELIABLE} its intervals cover less often than stated. Use a family, "
+            "or add data."
         )
         notes = (SmallSampleWarning(message),) if self.observations < MIN_RELIABLE else ()
         sampler = "Bayesian bootstrap" if method == "bayes" else "bootstrap"
@@ -90,7 +92,7 @@ class Empirical(Input):
 
     @cached_property
     def _effective_size(self) -> float:
-        """The sample size whose weights give a mean the width of its t interval (Hesterberg 2015)."""
+        """The sample size whose weights give a mean the width of its t interval."""
         m = self.observations
         return float((m - 1) * (special.ndtri(0.975) / special.stdtrit(m - 1, 0.975)) ** 2)
 
@@ -104,7 +106,7 @@ class Empirical(Input):
         rng = np.random.RandomState(np.random.PCG64(int(resample)))
         if method == "bayes":
             shape = 1.0 if procedure == "published" else max(self._effective_size - 1, 0.5) / m
-            weights = rng.standard_gamma(shape, m) + 1e-300
+            weights: Array = rng.standard_gamma(shape, m) + 1e-300
         else:
             size = m if procedure == "published" else max(round(self._effective_size), 2)
             weights = np.bincount(rng.randint(m, size=size, dtype=np.int64), minlength=m)
@@ -116,7 +118,7 @@ class Empirical(Input):
     @cached_property
     def _features(self) -> Array:
         """Orthonormal functions of the observations, whose weighted means are the coordinates."""
-        data = self._table[1]
+        data = self.table[1]
         x = (data - data.mean(axis=0)) / data.std(axis=0)
         u = 2 * (pd.DataFrame(data).rank().to_numpy() - 0.5) / len(data) - 1
         candidates = [*x.T, *(x**2).T]
@@ -151,7 +153,7 @@ class Empirical(Input):
         )
 
     def record(self) -> dict[str, Any]:
-        return {"columns": self._table[0], "data": self._table[1]}
+        return {"columns": self.table[0], "data": self.table[1]}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Empirical:

@@ -13,9 +13,10 @@ from scipy import special
 
 from .._arrays import Array, significant
 from ..errors import BayesUQWarning, InputError
-from . import bootstrap, checks, laplace, nuts, validation
+from . import bootstrap, checks, nuts, validation
 from .base import Distribution, Draws, Input
 from .conjugate import Conjugate
+from .laplace import LaplaceMoments, from_model
 from .priors import Prior, add_prior, prior_from_record, prior_record, require_prior
 
 #: A design point's mean and spread stay within this factor of the central draw's.
@@ -326,20 +327,20 @@ class Family(Input):
             require_prior(repr(name), prior)
         return {name: priors[name] for name in self.parameters}
 
-    def laplace(self) -> laplace.LaplaceMoments | None:
+    def laplace(self) -> LaplaceMoments | None:
         return self._laplace
 
     @cached_property
-    def _laplace(self) -> laplace.LaplaceMoments | None:
+    def _laplace(self) -> LaplaceMoments | None:
         if (posterior := self.conjugate()) is None:
-            return laplace.from_model(self.model(), self.parameters) if self.regular else None
+            return from_model(self.model(), self.parameters) if self.regular else None
 
         def variance(direction: Array, weight: float) -> float:
             covariance = (self.conjugate(weight) or posterior).covariance()
             finite = np.isfinite(covariance).all()
             return float(direction @ covariance @ direction) if finite else np.inf
 
-        return laplace.LaplaceMoments(posterior.mode(), variance)
+        return LaplaceMoments(posterior.mode(), variance)
 
     # Parameters and coordinates.
 

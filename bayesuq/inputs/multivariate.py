@@ -94,8 +94,8 @@ class MultivariateNormal(Input):
             if mu.shape == (d,) and square and np.linalg.eigvalsh(psi)[0] > 0:
                 return mu, kappa, nu, psi
         raise InputError(
-            f'MultivariateNormal takes Prior("NormalInverseWishart", mu=, kappa=, nu=, psi=), with {d} '
-            f"means and a positive definite {d} by {d} psi; got {prior!r}."
+            'MultivariateNormal takes Prior("NormalInverseWishart", mu=, kappa=, nu=, psi=), '
+            f"with {d} means and a positive definite {d} by {d} psi; got {prior!r}."
         )
 
     def prior_observations(self) -> float:

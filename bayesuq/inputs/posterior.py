@@ -137,9 +137,9 @@ class Posterior(Input):
                 f"{type(self._family).__name__} has the parameters {list(self._family.names)}; "
                 f"got {list(self.parameters)}. List the matching variables, in that order."
             )
-        if not self._is_model and len(self._table(self._given[0])) < MIN_DRAWS:
+        if not self._is_model and (count := len(self._table(self._given[0]))) < MIN_DRAWS:
             raise InputError(
-                f"Posterior needs at least {MIN_DRAWS} draws; got {len(self._table(self._given[0]))}. "
+                f"Posterior needs at least {MIN_DRAWS} draws; got {count}. "
                 "If these are observations, use a family or bq.Empirical."
             )
 
@@ -183,7 +183,9 @@ class Posterior(Input):
         return values if self._family is None else self._family.to_coordinates(values)
 
     def plausible(self, values: Array, centre: Array) -> Array:
-        return (self._family or super()).plausible(values, centre)
+        if self._family is None:
+            return super().plausible(values, centre)
+        return self._family.plausible(values, centre)
 
     def distribution(self, values: Array) -> Distribution:
         edges = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])

@@ -17,7 +17,7 @@ MAX_OBSERVATIONS = 5_000_000
 def snapshot(data: Any) -> Any:
     """A copy of the data, so that later changes by the caller do not reach the input."""
     if isinstance(data, np.ma.MaskedArray):
-        return data.astype(object).filled(np.nan)
+        return np.ma.filled(data.astype(object), np.nan)
     if isinstance(data, dict):
         return {name: snapshot(column) for name, column in data.items()}
     if hasattr(data, "copy"):

@@ -24,7 +24,7 @@ from ..errors import BayesUQWarning, FileError
 from ..inputs.base import METHODS, PROCEDURES, Draws, Input
 from ..simulation.ledger import DONE, WITHDRAWN, Ledger, Request
 from .atomic import replacing
-from .stored_inputs import description, rebuild, same_description
+from .stored_inputs import description, digest, rebuild
 
 FORMAT, VERSION = "bayesuq-study", 1
 MAX_BYTES = 2_000_000_000
@@ -185,7 +185,9 @@ def _stored(index: dict[str, Any]) -> Stored:
         blocks[one["name"]] = Block(rebuild(one), draws, one["coordinates"], published)
     ledger = Ledger(
         Points(index["design"]["values"], index["design"]["coordinates"]),
-        *(index["runs"][column] for column in ("point", "seed", "status")),
+        index["runs"]["point"],
+        index["runs"]["seed"],
+        index["runs"]["status"],
         {one["name"]: one["values"] for one in index["outputs"]},
         {one["run"]: one["reason"] for one in index["failures"]},
         [Request(**request) for request in index["requests"]],
@@ -224,7 +226,7 @@ def reattached(stored: Stored, given: Mapping[str, Input], path: StrPath) -> dic
     """The file's inputs, with the user's own objects in place of those that they match."""
     inputs = {name: block.input for name, block in stored.space.blocks.items()}
     for name, one in given.items():
-        if name not in inputs or not same_description(one, inputs[name]):
+        if name not in inputs or digest(one) != digest(inputs[name]):
             raise FileError(
                 f"{os.fspath(path)} has no input {name!r} with these data and settings."
             )

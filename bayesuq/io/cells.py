@@ -6,7 +6,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from bayesuq.errors import FileError
+from ..errors import FileError
 
 
 class Stored(str):

@@ -13,7 +13,7 @@ from ..errors import FileError
 from ..inputs.base import Input
 from ..simulation.ledger import DONE, Ledger
 from . import archive
-from .stored_inputs import same_description
+from .stored_inputs import digest
 
 #: Writing takes at most about one part in so many of the time.
 _PATIENCE = 10
@@ -58,7 +58,7 @@ class Checkpoint:
         if list(stored.space.blocks) != list(inputs):
             raise self._other(f"its inputs are {list(stored.space.blocks)}, not {list(inputs)}")
         for name, one in inputs.items():
-            if not same_description(one, stored.space.blocks[name].input):
+            if digest(one) != digest(stored.space.blocks[name].input):
                 raise self._other(f"its input {name!r} has other data or settings")
         if own is None or _contains(stored.ledger, own):
             return stored

@@ -9,9 +9,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayesuq.io.cells import MISSING, TRUTH, Column, all_plain, kind_of, unguard
-from bayesuq.io.numerals import choose_mark, parse_numbers, shown_mark
-from bayesuq.io.times import choose_dayfirst, parse_durations, parse_timestamps, shown_dayfirst
+from .cells import MISSING, TRUTH, Column, all_plain, kind_of, unguard
+from .numerals import choose_mark, parse_numbers, shown_mark
+from .times import choose_dayfirst, parse_durations, parse_timestamps, shown_dayfirst
 
 T = TypeVar("T")
 

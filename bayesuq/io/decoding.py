@@ -7,7 +7,7 @@ import os
 import re
 from pathlib import Path
 
-from bayesuq.errors import FileError, InputError
+from ..errors import FileError, InputError
 
 PathLike = str | os.PathLike[str]
 

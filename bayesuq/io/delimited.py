@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bayesuq.errors import FileError
-from bayesuq.io.cells import MISSING, PLAIN, clean, is_guarded, is_value
+from ..errors import FileError
+from .cells import MISSING, PLAIN, clean, is_guarded, is_value
 
 MAX_CELLS = 5_000_000
 

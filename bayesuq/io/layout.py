@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import re
 
-from bayesuq.errors import FileError
-from bayesuq.io.cells import (
+from ..errors import FileError
+from .cells import (
     MEAN,
     MISSING,
     TOTAL,
@@ -17,8 +17,8 @@ from bayesuq.io.cells import (
     kind_of,
     unguard,
 )
-from bayesuq.io.delimited import Grid, check_cells
-from bayesuq.io.numerals import parse_number
+from .delimited import Grid, check_cells
+from .numerals import parse_number
 
 _TOP_ROWS = 200
 

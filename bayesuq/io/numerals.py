@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from bayesuq.io.cells import MAGNITUDE, PLAIN, Column, Stored, all_plain, split_number
+from .cells import MAGNITUDE, PLAIN, Column, Stored, all_plain, split_number
 
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NAMES = {".": "point", ",": "comma"}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from typing import Any
 
@@ -96,14 +97,9 @@ def rebuild(stored: dict[str, Any]) -> Input:
     return (kind.from_record(stored["record"]) if kind else None) or Detached(stored)
 
 
-def same_description(one: Input, other: Input) -> bool:
-    """Whether two inputs have the same kind, data and settings."""
-
-    def text(which: Input) -> str:
-        described = description(which)
-        identity = [described["kind"], described["record"]]
-        return json.dumps(
-            identity, default=lambda value: np.asarray(value).tolist(), sort_keys=True
-        )
-
-    return text(one) == text(other)
+def digest(one: Input) -> str:
+    """A hash of an input's kind, data and settings."""
+    described = description(one)
+    identity = [described["kind"], described["record"]]
+    text = json.dumps(identity, default=lambda value: np.asarray(value).tolist(), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import datetime
-import os
 import re
-import secrets
-import shutil
 import unicodedata
 from collections.abc import Hashable, Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesuq.errors import FileError, InputError, choose, suggest
-from bayesuq.io.cells import MEAN, MISSING, TOTAL, Column, is_value, needs_guard
-from bayesuq.io.columns import Table, checked_kind, main_kind
-from bayesuq.io.decoding import PathLike, decode, decode_text, read_bytes
-from bayesuq.io.delimited import split_text
-from bayesuq.io.layout import find_columns
-from bayesuq.io.workbooks import is_workbook, split_workbook
+from ..errors import FileError, InputError, choose, suggest
+from .atomic import replacing
+from .cells import MEAN, MISSING, TOTAL, Column, is_value, needs_guard
+from .columns import Table, checked_kind, main_kind
+from .decoding import PathLike, decode, decode_text, read_bytes
+from .delimited import split_text
+from .layout import find_columns
+from .workbooks import is_workbook, split_workbook
 
 __all__ = ["OPTIONS", "decode_text", "find_column", "read_column", "read_data", "write_csv"]
 
@@ -311,7 +308,11 @@ def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
         lines.append(",".join(cells if any(cells) else ["#N/A"] * len(cells)))
     text = "\n".join(lines) + "\n"
     # Excel needs the byte-order mark for accents; plain files are spared it, for other programs.
-    _replace(Path(path), text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    try:
+        with replacing(path) as file:
+            file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
 def _write_name(name: str) -> str:
@@ -337,21 +338,3 @@ def _write_value(value: object) -> str:
     if isinstance(value, int | np.integer | np.bool_ | datetime.date):
         return str(value)
     return _write_text(str(value))
-
-
-def _replace(path: Path, data: bytes) -> None:
-    target = path.resolve()
-    draft = target.parent / f".{secrets.token_hex(8)}.tmp"
-    try:
-        try:
-            with draft.open("xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.is_file():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise FileError(f"Cannot write {path}: {error.strerror or error}.") from error

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesuq.io.cells import CLOCK, MONTHS, STAMP, Column
+from .cells import CLOCK, MONTHS, STAMP, Column
 
 _EPOCH = datetime.date(1970, 1, 1)
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/](\d\d?)[-/]\d")

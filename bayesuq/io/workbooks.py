@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
-from bayesuq.errors import FileError, suggest
-from bayesuq.io.cells import Stored, clean, is_value
-from bayesuq.io.delimited import Grid, check_cells
+from ..errors import FileError, suggest
+from .cells import Stored, clean, is_value
+from .delimited import Grid, check_cells
 
 MAX_UNPACKED_BYTES = 250_000_000
 

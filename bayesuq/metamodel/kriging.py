@@ -271,7 +271,7 @@ def _level_and_signal(y: Array, noise: Array, dimensions: int) -> tuple[float, f
     for _ in range(12):
         weights = signal / (noise + signal)
         level = float(weights @ y / weights.sum())
-        excess = weights**2 @ ((y - level) ** 2 - noise) / (weights @ weights)
+        excess = float(weights**2 @ ((y - level) ** 2 - noise) / (weights @ weights))
         hidden = signal * max(np.sqrt(2 / (weights @ weights)), dimensions / weights.sum())
         hidden = min(hidden, float(np.median(noise)) + max(excess, 0.0)) or hidden
         signal = float(max(excess, 0.5 * hidden))

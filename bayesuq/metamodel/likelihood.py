@@ -90,11 +90,13 @@ class Likelihood:
         """The kernel at a vector of log hyperparameters."""
         d, values = self.X.shape[1], np.exp(logs)
         slopes = values[d + 1 : 2 * d + 1] if self.regularised else np.zeros(d)
-        return Kernel(values[:d], values[d], slopes, values[-1] if self.nugget else 0.0)
+        return Kernel(
+            values[:d], float(values[d]), slopes, float(values[-1]) if self.nugget else 0.0
+        )
 
     def logs(self, kernel: Kernel) -> Array:
         """The inverse of `kernel`."""
-        slopes = kernel.slopes if self.regularised else []
+        slopes = kernel.slopes if self.regularised else np.zeros(0)
         nugget = [kernel.nugget] if self.nugget else []
         return np.log(np.concatenate([kernel.theta, [kernel.variance], slopes, nugget]) + 1e-300)
 

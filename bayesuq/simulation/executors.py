@@ -49,7 +49,7 @@ def open_pool(workers: int | None, executor: Any) -> Iterator[Pool]:
         executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         if not hasattr(executor, "submit"):
             raise InputError(
-                f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}."
+                f"executor must be a concurrent.futures one or a Dask client; got {executor!r}."
             )
         yield Pool(executor, 2 * getattr(executor, "_max_workers", _UNKNOWN_POOL // 2))
         return
@@ -200,7 +200,11 @@ def _importable(module: Any) -> bool:
     if top in ("__main__", "builtins", __name__.partition(".")[0]):
         return True
     found = importlib.machinery.PathFinder.find_spec(top)
-    return found is not None and found.origin is not None
+    if found is None or found.origin is None:
+        return False
+    # Another package of the same name, such as "tests", may come first on the path.
+    home = os.path.dirname(os.path.realpath(found.origin)) + os.sep
+    return os.path.realpath(getattr(module, "__file__", None) or found.origin).startswith(home)
 
 
 @functools.lru_cache(maxsize=2)

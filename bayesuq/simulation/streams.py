@@ -88,6 +88,17 @@ class Sampler:
             self._refill = min(4 * self._refill, _LAST_BUFFER)
         return self._buffer.pop()
 
+    def describe(self) -> dict[str, Any]:
+        """The distribution as JSON values, for a simulator outside Python."""
+        one = self._distribution
+        moments = {"mean": one.mean, "sd": one.sd}
+        entries = {key: value for key, value in moments.items() if np.isfinite(value).all()}
+        entries |= one.params
+        entries |= {
+            key: one.methods[key](None) for key in ("values", "weights") if key in one.methods
+        }  # type: ignore[arg-type]
+        return {key: np.asarray(value).tolist() for key, value in entries.items()}
+
     def __repr__(self) -> str:
         return f"Sampler({self.params})"
 

@@ -3,8 +3,8 @@
 from .activity import activity_network
 from .base import System
 from .bioprocess import biomanufacturing
-from .erythroblast import cell_culture
 from .coverage import Coverage, coverage_study
+from .erythroblast import cell_culture
 from .queues import mg1k, mm1k, network_instability, queueing_network
 from .stock import inventory
 from .yields import EngineerToOrder, engineer_to_order

@@ -251,7 +251,7 @@ class _Journal:
             ) from error
         if differences:
             raise FileError(
-                f"{path} belongs to another coverage study, with {differences}. Choose another path."
+                f"{path} belongs to another coverage study, with {differences}. Use another path."
             )
         if unfinished:  # A kill in the middle of a line: that analysis is simply made again.
             os.truncate(path, path.stat().st_size - len(unfinished))
@@ -261,7 +261,7 @@ class _Journal:
         for (label, *_), record in self.records.items():
             if options.get(label, record["options"]) != record["options"]:
                 raise FileError(
-                    f"{self.path} has the method {label!r} with other options. Give it a new label."
+                    f"{self.path} has the method {label!r} with other options. Use a new label."
                 )
 
     def add(self, record: dict[str, Any]) -> None:

@@ -117,7 +117,7 @@ def _loads(parameters: Any) -> Array:
 
 
 def network_instability(parameters: Any) -> float:
-    """The fraction of rows of the network's parameters, such as `Result.draws`, that overload it."""
+    """The fraction of rows of parameters, such as `Result.draws`, that overload the network."""
     return float((_loads(parameters) >= 1).any(axis=0).mean())
 
 

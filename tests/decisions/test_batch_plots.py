@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from bayesuq.decisions import BatchCosts, size_batch
-from bayesuq.decisions.plots import plot_batch_cost, plot_yield_posterior
+from bayesuq.decisions.plots import batch_cost, yield_posterior
 from bayesuq.errors import InputError
 from bayesuq.inputs.regression import BetaRegression
 
@@ -23,7 +23,7 @@ def fit(runs, method="bootstrap"):
 
 def test_the_posterior_plot_shows_each_fits_draws_under_the_users_name():
     ax, settings = Figure().subplots(), matplotlib.rcParams.copy()
-    assert plot_yield_posterior([fit(8), fit(5)], truth=(0.5, 0.1), ax=ax) is ax
+    assert yield_posterior([fit(8), fit(5)], truth=(0.5, 0.1), ax=ax) is ax
     ax.figure.savefig(io.BytesIO())
     shapes = fit(5).at().shapes.T
     moments = np.column_stack([stats.beta.mean(*shapes), stats.beta.std(*shapes)])
@@ -36,13 +36,13 @@ def test_the_posterior_plot_shows_each_fits_draws_under_the_users_name():
 @pytest.mark.parametrize("shortage", [50, 1])
 def test_the_decision_is_the_lowest_point_of_its_curve(method, lines, shortage):
     decision = size_batch(fit(8, method), BatchCosts(20, unit=1, shortage=shortage))
-    ax = plot_batch_cost(decision, ax=Figure().subplots())
+    ax = batch_cost(decision, ax=Figure().subplots())
     curve = ax.lines[0].get_xydata()
     np.testing.assert_allclose(curve[curve[:, 1].argmin()], ax.lines[1].get_xydata()[0])
     assert len(ax.lines) == lines
 
 
-@pytest.mark.parametrize("plot", [plot_batch_cost, plot_yield_posterior])
+@pytest.mark.parametrize("plot", [batch_cost, yield_posterior])
 def test_something_else_is_refused(plot):
     with pytest.raises(InputError, match="needs"):
         plot([0.3])

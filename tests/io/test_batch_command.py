@@ -7,9 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from bayesuq.decisions import BatchCosts, command, size_batch
+from bayesuq.decisions import BatchCosts, size_batch
 from bayesuq.errors import FileError, InputError
 from bayesuq.inputs.regression import BetaRegression
+from bayesuq.io import batch_command as command
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "batch_size" / "runs.csv"
 COSTS = "--demand 20 --unit 1 --shortage 50 --method bootstrap --draws 200"

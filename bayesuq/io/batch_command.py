@@ -11,14 +11,14 @@ from typing import Any
 
 import pandas as pd
 
+from ..decisions.batch import size_batch
+from ..decisions.costs import BatchCosts
+from ..decisions.decision import BatchDecision
+from ..decisions.value import value_of_runs
+from ..decisions.wording import number
 from ..errors import BayesUQWarning, FileError, InputError
 from ..inputs.regression import BetaRegression, BetaRegressionFit
-from ..io.tables import find_column, read_data
-from .batch import size_batch
-from .costs import BatchCosts
-from .decision import BatchDecision
-from .value import value_of_runs
-from .wording import number
+from .tables import find_column, read_data
 
 _COSTS = ("unit", "shortage", "price", "discount", "max_surplus")
 _LIMITS = ("service_level", "cvar", "step", "max_quantity")

@@ -1,0 +1,144 @@
+"""A command-line program as the simulator."""
+
+from __future__ import annotations
+
+import contextlib
+import difflib
+import json
+import os
+import re
+import signal
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from .streams import Samplers
+
+_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_TAIL = 1 << 20
+
+
+class Command:
+    """Run a program for each replication, directly and never through a shell.
+
+    Parameters
+    ----------
+    arguments : list of str
+        The program and its arguments. ``{seed}``, ``{input.parameter}`` and ``{input.mean}``
+        are filled in. ``{file}`` is the path of a JSON file with all of them. The program prints
+        a number, or a JSON object of numbers, as its last line; or writes it to ``{output}``.
+    timeout : float, optional
+        Seconds after which the program and its children are ended, and the run fails.
+    cwd : path, optional
+        The program's working directory.
+
+    Examples
+    --------
+    >>> simulator = Command(["./queue", "--rate", "{arrival.rate}", "--seed", "{seed}"], timeout=60)
+    """
+
+    def __init__(
+        self,
+        arguments: Sequence[str | os.PathLike[str]],
+        *,
+        timeout: float | None = None,
+        cwd: str | os.PathLike[str] | None = None,
+    ) -> None:
+        if not isinstance(arguments, list | tuple) or not arguments:
+            raise InputError(
+                'Command needs a list, such as ["./model", "--seed", "{seed}"], since no shell '
+                f"splits it; got {arguments!r}."
+            )
+        if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
+            raise InputError(f"timeout must be a positive number of seconds; got {timeout!r}.")
+        self.arguments = [str(argument) for argument in arguments]
+        self.timeout, self.cwd = timeout, None if cwd is None else os.path.abspath(cwd)
+
+    def __repr__(self) -> str:
+        return f"Command({self.arguments})"
+
+    @property
+    def source(self) -> str:
+        """What identifies this simulator in a checkpoint."""
+        return repr(self)
+
+    def __call__(self, x: Samplers, rng: np.random.Generator) -> Any:
+        with tempfile.TemporaryDirectory(prefix="bayesuq-") as folder:
+            values = {
+                "seed": x.seed,
+                "file": Path(folder, "in.json"),
+                "output": Path(folder, "out"),
+            }
+            described = {name: sampler.describe() for name, sampler in x.items()}
+            for name, entries in described.items():
+                values |= {f"{name}.{key}": value for key, value in entries.items()}
+            if any("{file}" in argument for argument in self.arguments):
+                text = json.dumps({"seed": x.seed, "inputs": described})
+                Path(folder, "in.json").write_text(text, encoding="utf-8")
+            printed = self._run([_filled(argument, values) for argument in self.arguments])
+            if any("{output}" in argument for argument in self.arguments):
+                return _parsed(Path(folder, "out").read_text(encoding="utf-8-sig"))
+        return _parsed(printed.strip().rpartition("\n")[2])
+
+    def _run(self, arguments: list[str]) -> str:
+        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
+            process = subprocess.Popen(
+                arguments,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=errors,
+                cwd=self.cwd,
+                start_new_session=True,
+            )
+            try:
+                status = process.wait(self.timeout)
+            except subprocess.TimeoutExpired:
+                raise TimeoutError(f"{arguments[0]} was ended after {self.timeout:g} s.") from None
+            finally:
+                if process.returncode is None:
+                    _end(process)
+            if status:
+                raise RuntimeError(
+                    f"{arguments} exited with {status}: {_last(errors).strip()[-500:]}"
+                )
+            return _last(out)
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()
+
+
+def _last(file: IO[bytes]) -> str:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL))
+    return file.read().decode("utf-8-sig", "replace")
+
+
+def _filled(argument: str, values: dict[str, Any]) -> str:
+    def replace(match: re.Match[str]) -> str:
+        key = match[1]
+        if key in values:
+            return json.dumps(values[key]) if isinstance(values[key], list) else str(values[key])
+        name = key.partition(".")[0] + "."
+        of_an_input = "." in key and any(known.startswith(name) for known in values)
+        if of_an_input or difflib.get_close_matches(key, values, cutoff=0.85):
+            raise InputError(f"The command has no value for {match[0]}. {suggest(key, values)}")
+        return match[0]
+
+    return _PLACEHOLDER.sub(replace, argument)
+
+
+def _parsed(text: str) -> Any:
+    with contextlib.suppress(ValueError):
+        return float(text)
+    with contextlib.suppress(ValueError):
+        return json.loads(text)
+    raise ValueError(f"The program gave {text[-200:]!r}, not a number or a JSON object of numbers.")

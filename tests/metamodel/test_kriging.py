@@ -1,0 +1,156 @@
+import ast
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel
+from support import assert_mean
+
+import bayesuq as bq
+from bayesuq.metamodel.likelihood import Likelihood
+from bayesuq.metamodel.noise import Replications, fit_noise
+from bayesuq.metamodel.surface import fit_surface
+
+THETA = np.array([0.7, 0.05, 2.0])
+
+
+def problem(seed=0, k=40):
+    rng = np.random.default_rng(seed)
+    X, noise = rng.normal(size=(k, 3)), rng.uniform(0.001, 0.05, k)
+    return X, np.sin(X[:, 0]) + X[:, 1] * X[:, 2] + rng.normal(0, noise**0.5), noise
+
+
+def test_matches_scikit_learn_at_fixed_hyperparameters():
+    (X, y, noise), new = problem(), 2 * problem(1)[0]
+    mean, variance = bq.StochasticKriging(theta=THETA, variance=1.5).fit(X, y, noise).predict(new)
+    # A constant with a huge prior variance is an estimated constant.
+    kernel = ConstantKernel(1e7) + ConstantKernel(1.5) * RBF((2 * THETA) ** -0.5)
+    peer = GaussianProcessRegressor(kernel, alpha=noise, optimizer=None).fit(X, y)
+    peer_mean, peer_sd = peer.predict(new, return_std=True)
+    assert mean == pytest.approx(peer_mean, abs=1e-5)
+    assert variance == pytest.approx(peer_sd**2, abs=1e-5)
+
+
+def test_leave_one_out_is_refitting_without_each_point():
+    X, y, noise = problem(k=15)
+    make = lambda: bq.StochasticKriging(theta=THETA, variance=1.5)  # noqa: E731
+    left_out = make().fit(X, y, noise).leave_one_out()
+    for i in range(15):
+        rest = np.arange(15) != i
+        mean, variance = make().fit(X[rest], y[rest], noise[rest]).predict(X[i])
+        assert (left_out.predicted[i], left_out.variance[i]) == pytest.approx(
+            (mean[0], variance[0])
+        )
+
+
+@pytest.mark.parametrize(
+    ("regularised", "nugget", "size"),
+    [(False, None, 4), (True, None, 7), (True, "doubtful", 8), (True, "expected", 8)],
+)
+def test_gradient_matches_finite_differences(regularised, nugget, size, rng):
+    objective, logs = Likelihood(*problem(), regularised, nugget), rng.normal(-1, 1, size)
+    numeric = optimize.approx_fprime(logs, lambda v: objective(v)[0], 1e-6)
+    assert objective(logs)[1] == pytest.approx(numeric, rel=1e-3, abs=1e-3)
+
+
+def test_formula_and_covariance_agree_with_predict():
+    model, new = bq.StochasticKriging().fit(*problem()), problem(1)[0]
+    mean, variance = model.predict(new)
+    assert model.expansion(new) == pytest.approx(mean)
+    assert model.covariance(new).diagonal() == pytest.approx(variance, abs=1e-9)
+
+
+@given(st.integers(-9, 9), st.integers(-9, 9), st.sampled_from([0, 1e6]))
+def test_units_and_origin_change_nothing(x_power, y_power, origin):
+    (X, y, noise), new, a, b = problem(), problem(1)[0], 10.0**x_power, 10.0**y_power
+    mean, variance = bq.StochasticKriging().fit(X, y, noise).predict(new)
+    moved = bq.StochasticKriging().fit(a * X, b * (y + origin), b * b * noise).predict(a * new)
+    assert moved[0] / b - origin == pytest.approx(mean, abs=1e-4)
+    assert moved[1] / b**2 == pytest.approx(variance, rel=1e-3)
+
+
+@pytest.mark.parametrize("procedure", ["default", "published"])
+def test_noise_free_outputs_are_interpolated(procedure):
+    x, new = np.linspace(0, 6, 25), np.linspace(0, 6, 200)
+    mean, variance = bq.StochasticKriging(procedure=procedure).fit(x, np.sin(3 * x), 0).predict(new)
+    assert mean == pytest.approx(np.sin(3 * new), abs=1e-3)
+    assert variance.min() >= 0 and variance.max() < 1e-5
+
+
+def test_constant_outputs_and_columns():
+    X = np.column_stack([problem()[0], np.ones(40)])
+    mean, variance = bq.StochasticKriging().fit(X, np.full(40, 7.0), 0).predict(X + 1)
+    assert (mean == 7).all() and (variance == 0).all()
+    mean, variance = (
+        bq.StochasticKriging().fit(np.ones((4, 2)), [1, 2, 3, 6], 2.0).predict([[1, 1]])
+    )
+    assert (mean[0], variance[0]) == pytest.approx((3, 0.5))
+
+
+def test_a_repeated_point_is_one_with_less_noise():
+    X, y, noise = problem()
+    twice = bq.StochasticKriging().fit(
+        np.vstack([X, X]), np.append(y - 0.1, y + 0.1), np.tile(2 * noise, 2)
+    )
+    assert twice.predict(X)[0] == pytest.approx(
+        bq.StochasticKriging().fit(X, y, noise).predict(X)[0], abs=1e-5
+    )
+
+
+@given(st.integers(0, 1000), st.integers(1, 12), st.sampled_from([0, 1e-12, 1, 1e6]))
+def test_variance_is_never_negative(seed, k, noise):
+    rng = np.random.default_rng(seed)
+    X = np.round(rng.normal(size=(k, 2))) + 1e-9 * rng.integers(2, size=(k, 2))
+    mean, variance = (
+        bq.StochasticKriging().fit(X, rng.normal(size=k), noise).predict(np.vstack([X, 50 * X]))
+    )
+    assert np.isfinite(mean).all() and np.isfinite(variance).all() and variance.min() >= 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (([1, 2], [1], 0), "shape"),
+        (([1, 2], [1, np.nan], 0), r"rows \[1\]"),
+        (([1, 2], [1, 2], -1), "negative"),
+    ],
+)
+def test_bad_arrays(arguments, words):
+    with pytest.raises(ValueError, match=words):
+        bq.StochasticKriging().fit(*arguments)
+
+
+def test_smoothed_noise_does_not_bias_a_skewed_output(rng):
+    levels = {"default": [], "published": []}
+    for _ in range(30):
+        X, point = rng.normal(size=(60, 2)), np.repeat(np.arange(60), 5)
+        runs = Replications.of(point, rng.exponential(1, 300))
+        for procedure, found in levels.items():
+            surface = fit_surface(X, runs, procedure=procedure)
+            found.append(surface.link.to_output(surface.kriging.predict(X)[0]).mean())
+    assert_mean(levels["default"], 1)
+    assert np.mean(levels["published"]) < 0.9
+
+
+def test_noise_model_finds_a_log_linear_variance(rng):
+    X, point = rng.normal(size=(200, 3)), np.repeat(np.arange(200), 10)
+    model = fit_noise(X, Replications.of(point, rng.normal(0, np.exp(X[point, 0] / 2))))
+    assert model.coefficients == pytest.approx([0, 1, 0, 0], abs=4 * np.sqrt(2 / 1800))
+
+
+def test_imports_point_one_way():
+    stages = ["metamodel", "inputs", "design", "simulation", "analysis", "decisions"]
+    for i, stage in enumerate(stages):
+        for file in (Path(bq.__file__).parent / stage).glob("*.py"):
+            imports = [
+                n
+                for n in ast.walk(ast.parse(file.read_text("utf-8")))
+                if isinstance(n, ast.ImportFrom)
+            ]
+            outside = {n.module.partition(".")[0] for n in imports if n.level == 2}
+            assert not outside & {*stages[i + 1 :], "study", "result", "systems", "io"}, file
+            assert stage != "metamodel" or not outside, file
