@@ -18,6 +18,7 @@ from .inputs.multivariate import MultivariateNormal
 from .inputs.posterior import Posterior
 from .inputs.priors import Prior
 from .inputs.regression import BetaRegression, BetaRegressionFit
+from .io.latex import to_latex
 from .io.tables import read_data
 from .metamodel.kriging import StochasticKriging
 from .result import Result
@@ -70,6 +71,7 @@ __all__ = [
     "reference",
     "size_batch",
     "systems",
+    "to_latex",
     "value_of_runs",
     "vectorized",
 ]

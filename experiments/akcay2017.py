@@ -8,19 +8,16 @@ Finished repetitions are kept in experiments/cache/akcay2017, so a stopped run r
 folder after changing the package or this script.
 """
 
-import argparse
 import json
-import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import options
 
 import bayesuq as bq
-from bayesuq.errors import BayesUQWarning, ConvergenceWarning
-from bayesuq.systems.yields import EngineerToOrder
+from bayesuq.errors import ConvergenceWarning
+from bayesuq.systems import EngineerToOrder
 
-HERE = Path(__file__).parent
 SEED = 2017
 DRAWS = 1000
 PERFECT, PLUG_IN = "perfect information", "plug-in"
@@ -160,18 +157,17 @@ def figure_1(count):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two cells, three times, no cache")
-    parser.add_argument("--out", type=Path, default=HERE / "results")
-    parser.add_argument("--repetitions", type=int, default=100)
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", BayesUQWarning)  # Troubled fits are counted in the tables.
-    cache = None if args.quick else HERE / "cache" / "akcay2017"
+    args = options(__doc__)
+    cache = None if args.quick else args.cache / "akcay2017"
     for folder in filter(None, (cache, args.out)):
         folder.mkdir(parents=True, exist_ok=True)
     first, second = [], []
     for key in [(5, 0), HARDEST] if args.quick else TABLE_2:
-        count = 3 if args.quick else args.repetitions * (EXTRA if key == HARDEST else 1)
+        count = (
+            3
+            if args.quick
+            else min(100 * (EXTRA if key == HARDEST else 1), args.repetitions or np.inf)
+        )
         rows = cell(*key, count, cache)
         second += summarise(rows, *key, 1, 50, TABLE_2[key])
         for costs in TABLE_1 if key == (5, 0) else ():

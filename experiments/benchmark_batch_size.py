@@ -5,18 +5,15 @@ SciPy's default settings, stands for the GenSA of Akcay and Martagan (2017), and
 quantities that could beat making nothing. The time of `size_batch` includes the plug-in policy.
 """
 
-import argparse
 import time
-import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import options
 from scipy.optimize import dual_annealing
 
 import bayesuq as bq
-from bayesuq.errors import BayesUQWarning
-from bayesuq.systems.yields import EngineerToOrder
+from bayesuq.systems import EngineerToOrder
 
 SYSTEM = EngineerToOrder()
 CASES = {
@@ -56,11 +53,7 @@ def race(fit, costs, seed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one repetition of each case")
-    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results")
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", BayesUQWarning)
+    args = options(__doc__)
     races, refits = (1, 2) if args.quick else (5, 20)
     rows = [
         {"case": "first fit, with imports", "repetitions": 1, "seconds": timed(small_fit, 0)[1]}

@@ -10,7 +10,7 @@ PAPER = {"shrinkage": {"coverage": 0.967, "width": 0.704}}
 if __name__ == "__main__":
     args, system, table = options(__doc__), bq.systems.mg1k(), []
     for name, method in METHODS.items():
-        records = repeat(args, name, system, method, 100, 5000, 500 if name == "default" else 200)
+        records = repeat(args, name, system, method, 100, 5000, 200)
         measures = interval_measures(records, system.true_mean)
         table += rows({"observations": 100, "runs": 5000}, name, measures, PAPER.get(name, ()))
     save(args, "empirical", table)

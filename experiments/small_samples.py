@@ -57,6 +57,8 @@ if __name__ == "__main__":
             fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
             system = make(method="bootstrap") if fitted and name != "default" else make()
             for m in sorted(some(args, sizes)):
+                if m > 10 and repetitions < 500:
+                    continue  # The papers' tables have these systems with more data.
                 if fitted and m < 5:
                     continue  # Three runs cannot fit its four parameters.
                 method = METHODS.get(name) or against_response(system)

@@ -33,9 +33,7 @@ if __name__ == "__main__":
         for name, method in METHODS.items():
             if name == "default bootstrap" and (runs != 1000 or m == 500):
                 continue
-            count = (
-                500 if name == "conditional" or (name, m, runs) == ("default", 500, 1000) else 100
-            )
+            count = 500 if (name, m, runs) == ("default", 500, 1000) else 100
             records = repeat(args, name, system, method, m, runs, count)
             printed = zip(("coverage", "width"), paper.get(name, ()), strict=False)
             measures = interval_measures(records, system.true_mean)

@@ -79,3 +79,14 @@ def test_the_report_is_self_contained_and_names_stay_text(result, tmp_path):
     sources = [attributes["src"] for tag, attributes in tags if tag == "img"]
     assert len(sources) >= 8 and all(source.startswith("data:image/png") for source in sources)
     assert ODD in text and "rng=1" in "".join(text) and np.__version__ in "".join(text)
+
+
+def test_names_stay_text_in_latex(result):
+    rows = bq.to_latex(
+        result.attribution()[["share"]].assign(share=[0.12345, np.nan, 1234.5, 1, 2])
+    ).splitlines()
+    assert rows[2] == r"input & share \\"
+    assert (
+        rows[4] == r"\textless{}script\textgreater{}\_\$\textbackslash{}frac\{\$ \& co & 0.123 \\"
+    )
+    assert rows[5:7] == [r"\_count & -- \\", r"kind & 1230 \\"]

@@ -26,7 +26,7 @@ from ..metamodel.threads import small_problem
 
 Columns = slice | list[int]
 _KEPT_CELLS = 20_000_000
-_CACHE_CELLS = 100_000
+_CACHE_CELLS, _CACHE_COLUMNS = 100_000, 2000
 
 
 class Anova:
@@ -125,7 +125,7 @@ def _interactions(v: Array, covariances: Array) -> tuple[Array, Array, Array]:
     row, column = np.triu_indices(len(v))
     weights = v[row] * v[column] * np.where(row == column, 1.0, 2.0)
     nodes, node_weights = np.polynomial.legendre.leggauss((count + 1) // 2)
-    for part in chunks(len(weights), count, _CACHE_CELLS // 4):
+    for part in chunks(len(weights), 1, _CACHE_COLUMNS):
         E = covariances[:, part]
         weighted = E * weights[part]
         pairs += weighted @ E.T
@@ -141,8 +141,14 @@ def _others_less_one(E: Array) -> Array:
 
     Kriging weights can be huge and cancel, so the small terms must keep all their digits.
     """
-    before, after = np.zeros(E.shape), np.zeros(E.shape)
+    factors, before = 1 + E, np.zeros(E.shape)
     for i in range(1, len(E)):
-        before[i] = before[i - 1] + E[i - 1] + before[i - 1] * E[i - 1]
-        after[-i - 1] = after[-i] + E[-i] + after[-i] * E[-i]
-    return before + after + before * after
+        np.multiply(before[i - 1], factors[i - 1], out=before[i])
+        before[i] += E[i - 1]
+    after = np.zeros(E.shape[1])
+    for row, factor, term in zip(before[::-1], factors[::-1], E[::-1], strict=True):
+        row *= 1 + after
+        row += after
+        after *= factor
+        after += term
+    return before

@@ -14,7 +14,7 @@ from ..analysis.propagation import Propagation
 from ..errors import BayesUQWarning, ExtrapolationWarning
 from ..inputs.decision import Decision
 
-_GRID, _DRAWS, _ERROR_DRAWS = 41, 1000, 200
+_GRID, _DRAWS, _ERROR_DRAWS = 41, 4000, 200
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,14 +72,17 @@ def rank_families(
             if families is None:
                 continue
             raise
-        aic = 2 * len(family.parameters) - 2 * _maximum_log_likelihood(family)
-        rows[kind.__name__] = (aic, *checks.goodness_of_fit(family))
+        theta, log_likelihood = _maximum_likelihood(family)
+        # A fitted end point flatters the likelihood twice as much as an ordinary parameter.
+        aic = 2 * (len(theta) + 2 * (not family.regular)) - 2 * log_likelihood
+        p_value = checks.goodness_of_fit(family)[1]
+        rows[kind.__name__] = (aic, checks.distance_at(family, theta), p_value)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["aic", "distance", "p_value"])
     table.insert(1, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic").rename_axis("family")
 
 
-def _maximum_log_likelihood(family: Family) -> float:
+def _maximum_likelihood(family: Family) -> tuple[Array, float]:
     values, counts = np.unique(family.recorded, return_counts=True)
     start = family.to_coordinates(family.starting_point()[None])[0]
     scale = np.full(len(start), 0.2)
@@ -103,4 +106,4 @@ def _maximum_log_likelihood(family: Family) -> float:
         best = optimize.minimize(
             loss, simplex[0], method="Nelder-Mead", options={"initial_simplex": simplex}
         )
-    return -float(best.fun)
+    return family.from_coordinates((start + scale * best.x)[None])[0], -float(best.fun)

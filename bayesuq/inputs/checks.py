@@ -87,7 +87,7 @@ def goodness_of_fit(family: Family, *, screen: bool = False) -> tuple[float, flo
     With ``screen``, the p-value is computed only as far as a comparison with `LEVEL` needs.
     """
     data, theta = np.sort(family.recorded), family.estimate()
-    step = 1.0 if family.discrete else family.rounded_to or _recording_step(data)
+    step = _step(family, data)
     if len(data) > _MAX_TESTED:
         data = data[((np.arange(_MAX_TESTED) + 0.5) * len(data) / _MAX_TESTED).astype(int)]
     statistic, distance = (float(v[0]) for v in _misfit(family, data[None], theta[None], step))
@@ -109,6 +109,16 @@ def goodness_of_fit(family: Family, *, screen: bool = False) -> tuple[float, flo
         if screen and exceeded:
             break
     return distance, (exceeded + 1) / (tried + 1) if exceeded else min(LEVEL, 1 / (tried + 1))
+
+
+def distance_at(family: Family, theta: Array) -> float:
+    """The largest gap between the data's distribution function and the family's at ``theta``."""
+    data = np.sort(family.recorded)
+    return float(_misfit(family, data[None], theta[None], _step(family, data))[1][0])
+
+
+def _step(family: Family, ordered: Array) -> float:
+    return 1.0 if family.discrete else family.rounded_to or _recording_step(ordered)
 
 
 def _recording_step(ordered: Array) -> float:

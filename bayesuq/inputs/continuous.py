@@ -77,7 +77,7 @@ class _NormalOnScale(Family):
         sd = constants["spread"] * pm.math.exp(log_ratio)
         if self.known_mean is not None:
             return (sd,)
-        pm.Potential("flat_location", log_ratio)
+        pm.Potential("flat_location", pm.math.log(sd))
         return constants["centre"] + pm.Flat("errors") * sd / constants["size"] ** 0.5, sd
 
     def standard_error(self, *theta: Any) -> Any:
@@ -304,6 +304,11 @@ class Gamma(_ShapeScale):
     def standard_error(self, *theta: Any) -> Any:
         return theta[0] ** -0.5
 
+    def likeliest(self, data: Array) -> Array:
+        gap = max(self.statistics(data)["log_gap"], 1e-15)
+        shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+        return np.array([shape, data.mean() / shape])
+
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         shape = self.shape_prior(pm, constants)
         error = (shape * constants["size"]) ** -0.5
@@ -363,6 +368,10 @@ class Weibull(_ShapeScale):
 
     def standard_error(self, *theta: Any) -> Any:
         return 1 / theta[0]
+
+    def likeliest(self, data: Array) -> Array:
+        shape = np.pi / 6**0.5 / np.log(data).std()
+        return np.array([shape, np.exp(np.log(data).mean() + np.euler_gamma / shape)])
 
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         shape = self.shape_prior(pm, constants)

@@ -75,6 +75,10 @@ class Copula(Input):
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        return self._parameters
+
+    @cached_property
+    def _parameters(self) -> tuple[str, ...]:
         own = [f"{name}.{p}" for name, one in self.marginals.items() for p in one.parameters]
         return (*own, *correlation.pair_names("spearman", list(self.marginals)))
 
@@ -145,16 +149,16 @@ class Copula(Input):
                 [*own, self._normal_correlations(weights.reshape(rows, m).astype(float))]
             )
 
-        return bootstrap.until_valid(make, count, 4 * self.recorded.size)
+        return bootstrap.until_valid(make, count, self.recorded.size)
 
     def _normal_correlations(self, weights: Array) -> Array:
-        spearman = correlation.weighted_spearman(self.recorded, weights)
+        spearman = self._ranked.spearman(weights)
         untied = correlation.spearman_to_normal(spearman)
-        return correlation.untie(spearman, self.recorded, self._ranks, untied)
+        return self._ranked.untie(spearman, self._ranked.ranks, untied)
 
     @cached_property
-    def _ranks(self) -> Array:
-        return pd.DataFrame(self.recorded).rank().to_numpy()
+    def _ranked(self) -> correlation.Ranked:
+        return correlation.Ranked(self.recorded)
 
     def _posterior(self, count: int, procedure: str, rng: np.random.Generator) -> Draws:
         """The marginals' own posteriors and that of the correlations, joined by their ranks."""
@@ -165,9 +169,7 @@ class Copula(Input):
         key = ("copula", len(self.marginals), self.eta)
         chains = nuts.sample(key, self.model, statistics, ["correlation"], count, rng, tune=200)
         pairs = chains.flat("correlation", count)
-        pairs, repaired = _repaired(
-            correlation.untie(pairs, self.recorded, normal_scores(self.recorded), pairs)
-        )
+        pairs, repaired = _repaired(self._ranked.untie(pairs, normal_scores(self.recorded), pairs))
         values = np.hstack(
             [*(draws.values for draws in own), correlation.normal_to_spearman(pairs)]
         )

@@ -6,7 +6,7 @@ triangle, row by row.
 
 from __future__ import annotations
 
-import itertools
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,14 +28,14 @@ def to_matrices(pairs: Array, diagonal: float = 1.0) -> Array:
     """Symmetric matrices from rows of lower triangles."""
     d = round((1 + np.sqrt(1 + 8 * pairs.shape[1])) / 2)
     matrices = np.tile(diagonal * np.eye(d), (len(pairs), 1, 1))
-    i, j = np.tril_indices(d, -1)
+    i, j = _lower(d)
     matrices[:, i, j] = matrices[:, j, i] = pairs
     return matrices
 
 
 def to_pairs(matrices: Array) -> Array:
     """The inverse of `to_matrices`."""
-    i, j = np.tril_indices(matrices.shape[1], -1)
+    i, j = _lower(matrices.shape[1])
     return matrices[:, i, j]
 
 
@@ -95,42 +95,52 @@ def normal_to_spearman(correlation: Array) -> Array:
     return 6 / np.pi * np.arcsin(correlation / 2)
 
 
-def weighted_spearman(data: Array, weights: Array) -> Array:
-    """Rank correlations of the columns, when row ``i`` occurs ``weights[b, i]`` times."""
-    ranks = np.empty((len(weights), data.shape[1], len(data)))
-    for j, column in enumerate(data.T):
-        order = np.argsort(column, kind="stable")
-        ordered = column[order]
-        below = np.zeros((len(weights), len(data) + 1))
-        np.cumsum(weights[:, order], axis=1, out=below[:, 1:])
-        ranks[:, j] = below[:, ordered.searchsorted(column)] - below[:, -1:]
-        ranks[:, j] += below[:, ordered.searchsorted(column, side="right")]
-    return of_covariances((ranks * weights[:, None, :]) @ ranks.transpose(0, 2, 1))[1]
+class Ranked:
+    """Columns of paired observations, prepared for the rank correlations of many resamples."""
+
+    def __init__(self, data: Array) -> None:
+        m = len(data)
+        self._orders = np.argsort(data.T, axis=1, kind="stable")
+        self._places = [
+            [column[order].searchsorted(column, side=side) for side in ("left", "right")]  # type: ignore[call-overload]
+            for column, order in zip(data.T, self._orders, strict=True)
+        ]
+        self.ranks = np.column_stack([(first + last) / 2 for first, last in self._places])
+        # Ties matter once they take a thousandth off the variance of the ranks.
+        self._tied = [((b - a) ** 2).sum() > m + 1e-3 * m**3 for a, b in self._places]
+
+    def spearman(self, weights: Array) -> Array:
+        """Rank correlations when row ``i`` occurs ``weights[b, i]`` times, for each ``b``."""
+        count, m = weights.shape
+        ranks, below = np.empty((count, len(self._orders), m)), np.zeros((count, m + 1))
+        for j, (order, (first, last)) in enumerate(zip(self._orders, self._places, strict=True)):
+            np.cumsum(weights.take(order, axis=1), axis=1, out=below[:, 1:])
+            np.add(below.take(first, axis=1), below.take(last, axis=1), out=ranks[:, j])
+        ranks -= below[:, -1:, None]
+        return of_covariances((ranks * weights[:, None, :]) @ ranks.transpose(0, 2, 1))[1]
+
+    def untie(self, pairs: Array, scores: Array, untied: Array) -> Array:
+        """The correlations of the underlying normals, where ties weaken those of the scores.
+
+        A column's score is a step function of its normal. With Hermite coefficients ``a`` and
+        ``b`` of two such functions, their correlation is ``sum(a_k b_k rho**k)``, which is
+        inverted here. A pair without ties keeps its value in ``untied``.
+        """
+        if not any(self._tied):
+            return untied
+        coefficients = [_hermite(column) for column in scores.T]
+        grid, result = np.linspace(-1, 1, 401), untied.copy()
+        powers = grid[:, None] ** np.arange(1, _HERMITE_TERMS + 1)
+        for p, (i, j) in enumerate(zip(*_lower(len(self._tied)), strict=True)):
+            if self._tied[i] or self._tied[j]:
+                observed = np.maximum.accumulate(powers @ (coefficients[i] * coefficients[j]))
+                result[:, p] = np.interp(pairs[:, p], observed, grid)
+        return result
 
 
-def untie(pairs: Array, data: Array, scores: Array, untied: Array) -> Array:
-    """The correlations of the underlying normals, where ties have weakened those of the scores.
-
-    A column's score is a step function of its normal. With Hermite coefficients ``a`` and ``b``
-    of two such functions, their correlation is ``sum(a_k b_k rho**k)``, which is inverted here.
-    A pair without ties keeps its value in ``untied``.
-    """
-    tied = [
-        (np.unique(column, return_counts=True)[1] ** 3).sum()
-        > len(column) + 1e-3 * len(column) ** 3
-        for column in data.T
-    ]
-    if not any(tied):
-        return untied
-    coefficients = [_hermite(column) for column in scores.T]
-    grid, result = np.linspace(-1, 1, 401), untied.copy()
-    powers = grid[:, None] ** np.arange(1, _HERMITE_TERMS + 1)
-    lower = [(i, j) for i, j in itertools.product(range(len(tied)), repeat=2) if j < i]
-    for p, (i, j) in enumerate(lower):
-        if tied[i] or tied[j]:
-            observed = np.maximum.accumulate(powers @ (coefficients[i] * coefficients[j]))
-            result[:, p] = np.interp(pairs[:, p], observed, grid)
-    return result
+@functools.cache
+def _lower(d: int) -> tuple[Array, ...]:
+    return np.tril_indices(d, -1)
 
 
 def _hermite(scores: Array) -> Array:

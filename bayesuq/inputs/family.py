@@ -127,6 +127,10 @@ class Family(Input):
             return self._matched(samples.mean(axis=1), np.nan)
         return self._matched(*bootstrap.row_moments(samples))
 
+    def likeliest(self, data: Array) -> Array:
+        """A quick estimate that is close to maximum likelihood."""
+        return self._fit(data)
+
     def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of the default bootstrap."""
         return bootstrap.studentised(self, count, rng)
@@ -206,7 +210,7 @@ class Family(Input):
         place[order] = (np.arange(len(values)) - first.repeat(counts) + 0.5) / counts.repeat(counts)
         spread = even = low + place * (high - low)
         for _ in range(10):  # Tied values take the fitted quantiles within their interval.
-            theta = self._fit(spread)
+            theta = self.likeliest(spread)
             below, above = self.evaluate("cdf", low, theta), self.evaluate("cdf", high, theta)
             fitted = self.evaluate("ppf", below + place * (above - below), theta)
             spread = np.where(

@@ -208,4 +208,6 @@ class Likelihood:
         if not self.regularised:
             share = np.full(d, 1 / d)
         sizes = (0.1, 0.7, 5.0, 35.0) if d <= 4 else (0.1, 0.7, 3.0)
+        if self.nugget == "expected":  # A rough kernel would pass that variation off as its own.
+            return [Kernel(0.1 * share, 0.5, linear, nugget) for nugget in (0.003, 0.05, 0.7)]
         return [Kernel(size * share, 1.0, linear, 0.003) for size in sizes]

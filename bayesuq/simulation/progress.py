@@ -25,7 +25,9 @@ class Progress:
 
     def update(self, done: int) -> None:
         """Say how much is finished."""
-        if not self._show or (self._bar is None and time.monotonic() < self._due):
+        if not self._show or (
+            self._bar is None and (time.monotonic() < self._due or done >= self._total)
+        ):
             return
         if self._bar is None:
             from tqdm import tqdm

@@ -16,8 +16,7 @@ def test_matches_the_closed_form(rng):
     simulate = bq.vectorized(lambda x, _, n: COSTS(x["q"].sample(), x["yield"].sample(n)))
     inputs = {"yield": fit.at({"x1": 0.2}), "q": bq.Decision(20, 120)}
     decision = bq.Study(inputs, method="bootstrap", rng=1).run(simulate, 400_000).decide()
-    # The decision averages 1,000 of the draws, over which the cost has an sd of under 10.
-    error = np.hypot(decision.standard_error, 10 / np.sqrt(1000))
+    error = decision.standard_error
     assert decision.expected_cost == pytest.approx(exact.expected_cost, abs=4 * error)
     assert exact.cost_at(decision.quantity) - exact.expected_cost < 4 * decision.standard_error < 1
 
@@ -30,7 +29,7 @@ def test_the_best_value_averages_over_the_posterior():
         bq.Study(inputs, rng=1).run(lambda x, _: (x["q"].mean - x["a"].mean) ** 2, 600).decide()
     )
     mean = data.sum() / 7
-    assert decision.quantity == pytest.approx(mean, abs=4 * mean / np.sqrt(6 * 1000))
+    assert decision.quantity == pytest.approx(mean, abs=4 * mean / np.sqrt(6 * 4000))
     assert decision.plug_in_quantity == pytest.approx(data.mean(), abs=0.02)
 
 

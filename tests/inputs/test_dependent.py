@@ -44,7 +44,7 @@ def test_a_valid_spearman_matrix_can_need_repair(rng):
 
 def test_weighted_spearman_is_scipys_on_the_resample(rng):
     data, picks = np.round(normals(rng, 30), 1), rng.integers(30, size=30)
-    ours = correlation.weighted_spearman(data, np.bincount(picks, minlength=30)[None] * 1.0)
+    ours = correlation.Ranked(data).spearman(np.bincount(picks, minlength=30)[None] * 1.0)
     assert ours[0, 0] == pytest.approx(stats.spearmanr(data[picks]).statistic)
 
 

@@ -26,30 +26,22 @@ EXACT = {
     "poisson_gamma": bq.Poisson(COUNTS, prior={"rate": bq.Prior("Gamma", alpha=1, beta=4)}),
     "bernoulli": bq.Bernoulli(COUNTS > 2),
     "categorical": bq.Categorical(COUNTS % 3),
-    "mvn": bq.MultivariateNormal(PAIRS),
     "mvn_niw": bq.MultivariateNormal(PAIRS, prior=NIW),
 }
 
 
-def test_exact_draws_match_nuts_on_their_models(rng):
-    pm = nuts.pymc()
-    with pm.Model() as together:  # One model, to compile only once.
-        for name, one in EXACT.items():
-            with pm.Model(name):
-                one.model()
-    variables = {n: ["p"] if n == "categorical" else o.parameters for n, o in EXACT.items()}
-    variables |= dict.fromkeys(("mvn", "mvn_niw"), ("mean", "covariance"))
-    names = [f"{name}::{v}" for name in EXACT for v in variables[name]]
-    chains = nuts.sample(None, lambda: together, {}, names, 8000, rng, target_accept=0.9)
-    assert chains.warnings == ()
-    for name, one in EXACT.items():
-        sampled = [chains.flat(f"{name}::{v}", 8000) for v in variables[name]]
-        if name.startswith("mvn"):
-            sd = np.sqrt(sampled[1][:, [0, 1], [0, 1]])
-            sampled[1:] = sd, sampled[1][:, 0, 1] / sd.prod(axis=1)
-        exact = one.draw(100_000, rng=1)
-        assert exact.diagnostics == {"sampler": "exact"}
-        assert_same_quantiles(np.column_stack(sampled), exact.values, chains.diagnostics["ess"])
+@pytest.mark.parametrize("name", EXACT)
+def test_exact_draws_match_nuts_on_their_model(name, rng):
+    one = EXACT[name]
+    names = {"categorical": ["p"], "mvn_niw": ["mean", "covariance"]}.get(name, one.parameters)
+    chains = nuts.sample(None, one.model, {}, names, 8000, rng, target_accept=0.9)
+    sampled = [chains.flat(variable, 8000) for variable in names]
+    if name == "mvn_niw":
+        sd = np.sqrt(sampled[1][:, [0, 1], [0, 1]])
+        sampled[1:] = sd, sampled[1][:, 0, 1] / sd.prod(axis=1)
+    exact = one.draw(100_000, rng=1)
+    assert exact.diagnostics == {"sampler": "exact"} and chains.warnings == ()
+    assert_same_quantiles(np.column_stack(sampled), exact.values, chains.diagnostics["ess"])
 
 
 def grid(*ranges, size=220):

@@ -95,7 +95,12 @@ def test_the_overloaded_finite_queue_matches_ciw():
     x = Samplers({n: bq.Exponential(None).distribution(np.array([r])) for n, r in rates.items()})
     ours = systems.mm1k().simulator(x, x.start_run(1), 5000)
     arrival, service = ([ciw.dists.Exponential(rate)] for rate in rates.values())
-    network = ciw.create_network(arrival, service, [1], queue_capacities=[19])
+    network = ciw.create_network(
+        arrival_distributions=arrival,
+        service_distributions=service,
+        number_of_servers=[1],
+        queue_capacities=[19],
+    )
     waits = [
         np.mean([r.waiting_time for r in ciw_records(network, s, 400) if 80 < r.arrival_date < 380])
         for s in range(20)
@@ -114,7 +119,12 @@ def test_the_network_with_gamma_services_matches_ciw():
     )
     routing = [[0.0, 0.5, 0.5, 0.0], [0.0, 0.0, 0.5, 0.5], [0.0, 0.0, 0.25, 0.75], [0.0] * 4]
     arrivals = [ciw.dists.Exponential(4), None, None, None]
-    network = ciw.create_network(arrivals, [ciw.dists.Gamma(4, 0.04)] * 4, [1] * 4, routing=routing)
+    network = ciw.create_network(
+        arrival_distributions=arrivals,
+        service_distributions=[ciw.dists.Gamma(4, 0.04)] * 4,
+        number_of_servers=[1] * 4,
+        routing=routing,
+    )
     numbers = [
         sum(
             max(min(r.exit_date, 270) - max(r.arrival_date, 20), 0)

@@ -1,0 +1,26 @@
+"""Run every experiment, then draw the figures and export the tables. A stopped run resumes."""
+
+import subprocess
+import sys
+
+from common import HERE, options
+
+STUDIES = (
+    "xie2023_biomanufacturing",
+    "xie2023_cell_culture",
+    "xie2023_queueing_network",
+    "xie2019",
+    "xie2014",
+    "akcay2017",
+    "empirical",
+    "value_of_data",
+    "small_samples",
+)
+BENCHMARKS = ("benchmark", "benchmark_batch_size")
+
+if __name__ == "__main__":
+    args = options(__doc__)
+    # The full benchmarks need an idle machine and the peers, so they are run on their own.
+    for name in (*STUDIES, *(BENCHMARKS if args.quick else ()), "tables", "figures"):
+        print(f"== {name}", flush=True)
+        subprocess.run([sys.executable, HERE / f"{name}.py", *sys.argv[1:]], check=True)

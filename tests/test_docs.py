@@ -1,0 +1,53 @@
+"""The manual's code runs, and what it refers to exists."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import bayesuq as bq
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("e*/**/README.md")]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
+def test_the_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S):
+        exec(code, namespace)
+    low, high = namespace["result"].interval()
+    assert low < namespace["result"].estimate < high
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_warning_is_explained():
+    text = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
+    assert [k for k in bq.BayesUQWarning.__subclasses__() if f"## {k.__name__}" not in text] == []
+
+
+def test_the_api_reference_is_current():
+    """To update it, run ``python docs/build_api.py``."""
+    assert runpy.run_path(str(ROOT / "docs/build_api.py"))["page"]() == (
+        ROOT / "docs/api.md"
+    ).read_text("utf-8")
+
+
+@pytest.mark.notebook
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("examples/notebooks/*.ipynb")), ids=lambda p: p.stem
+)
+def test_notebook(path):
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute()
+    assert notebook.cells[-1].outputs
