@@ -4,7 +4,10 @@ import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import stats
+from support import assert_ends
 
 import bayesuq as bq
 
@@ -51,3 +54,17 @@ def test_notebook(path):
 
     notebook = NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute()
     assert notebook.cells[-1].outputs
+
+
+def test_the_manuals_new_family_works(rng):
+    namespace = {"bq": bq, "np": np}
+    exec(
+        re.search(r"```python\n(.*?)```", (ROOT / "docs/development.md").read_text("utf-8"), re.S)[
+            1
+        ],
+        namespace,
+    )
+    data = rng.gumbel(-3, 2, 400)
+    inputs = {"a": namespace["Gumbel"](data)}
+    result = bq.analyze(lambda x, _: x["a"].mean, inputs, runs=100, method="bootstrap", rng=1)
+    assert_ends(result.interval(), stats.t(399, data.mean(), stats.sem(data)).cdf, 1000)
