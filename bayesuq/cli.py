@@ -14,13 +14,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ._arrays import fraction
 from .analysis.purchases import check_plan
 from .analysis.summary import records
 from .errors import BayesUQWarning, FileError, InputError
+from .inputs.catalogue import folded
 from .inputs.decision import Decision
-from .io import batch_command
-from .io.archive import versions
+from .inputs.empirical import Empirical
+from .io import archive, batch_command
 from .io.studyfile import StudyFile
 from .io.tables import find_column, read_data, write_csv
 from .result import Result
@@ -71,7 +74,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bayesuq", description="Honest intervals for simulations driven by a little data."
     )
-    parser.add_argument("--version", action="version", version=f"bayesuq {versions()['bayesuq']}")
+    parser.add_argument(
+        "--version", action="version", version=f"bayesuq {archive.versions()['bayesuq']}"
+    )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(name: str, handler: Any, purpose: str, study: str | None = "a study file") -> Any:
@@ -140,12 +145,27 @@ def _run(args: argparse.Namespace) -> None:
         raise FileError(f"There is no folder {args.report.parent} for the report.")
     with _prints_to_stderr():
         study = _new_study(file)
-        study.run(
-            file.simulator(),
-            **options,
-            checkpoint=args.checkpoint or (named and file.resolve(named)),
-        )
+        simulator, path = file.simulator(), args.checkpoint or (named and file.resolve(named))
+        for runs in _budgets(options.pop("runs", None), path):
+            study.run(simulator, runs, **options, checkpoint=path)
     _show(study, file, args)
+
+
+def _budgets(runs: Any, checkpoint: Path | None) -> list[Any]:
+    """The calls that the checkpoint has seen, and one more if ``runs`` has since been raised."""
+    if (
+        runs is None
+        or checkpoint is None
+        or not checkpoint.exists()
+        or not checkpoint.stat().st_size
+    ):
+        return [runs]
+    made = [request.settings["runs"] for request in archive.read(checkpoint).ledger.requests]
+    if runs < sum(made):
+        raise FileError(
+            f"{checkpoint} is for runs = {sum(made)}. Ask for as many, or use a new file."
+        )
+    return made + [runs - sum(made)] * (runs > sum(made))
 
 
 def _state(file: StudyFile) -> Path:
@@ -155,7 +175,10 @@ def _state(file: StudyFile) -> Path:
 def _continued(file: StudyFile, *, may_start: bool = False) -> Study:
     """The study with the runs that its state file has."""
     if not may_start and not _state(file).exists():
-        raise FileError(f"There are no runs yet in {_state(file)}. Start with bayesuq ask.")
+        raise FileError(
+            f"There is no {_state(file)}. Runs are kept by bayesuq ask, and by bayesuq run if the "
+            "study file names a checkpoint."
+        )
     with _prints_to_stderr():
         study = _new_study(file)
     study._catch_up(_state(file))
@@ -186,9 +209,22 @@ def _ask(args: argparse.Namespace) -> None:
         todo = study.ask(args.runs)
     if todo.empty:
         raise InputError("Every run has been told. Plan more with --runs, or use bayesuq analyze.")
-    study.save(_state(file))
     write_csv(todo, args.table)
+    for name, one in study.inputs.items():
+        if isinstance(one, Empirical):
+            path = args.table.with_stem(f"{args.table.stem}-{folded(name)}")
+            write_csv(_resamples(one, todo[f"{name}.resample"]), path)
+            print(f"The values and weights of each resample of {name} are in {path}.")
+    study.save(_state(file))
     print(f"{len(todo):,} runs are in {args.table}. Add their outputs, then use bayesuq tell.")
+
+
+def _resamples(one: Empirical, numbers: pd.Series) -> pd.DataFrame:
+    names, data = one.table
+    values = pd.DataFrame(data, columns=["value"] if len(names) == 1 else names)
+    return pd.concat(
+        values.assign(resample=int(n), weight=one.weights(n)) for n in numbers.unique()
+    )
 
 
 def _tell(args: argparse.Namespace) -> None:

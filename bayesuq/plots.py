@@ -128,6 +128,8 @@ def main_effect(
     """
     effect, ax = display.main_effect(result._propagation, name, parameter), axes(ax)
     ax.axhline(0, color="black", lw=0.8)
+    reach = result.variance.total**0.5  # On its own scale, a negligible effect would look large.
+    ax.update_datalim([(effect.x[0], -reach), (effect.x[0], reach)])
     ax.plot(effect.x, effect.y, ".", color=GREY, ms=3)
     ax.plot(effect.curve_x, effect.curve_y, color=BLUE, lw=2)
     ax.set(xlabel=literal(effect.title), ylabel=f"Change in mean of {literal(result.output)}")

@@ -14,12 +14,12 @@ import pandas as pd
 
 from . import plots
 from .analysis.display import can_show_fit
-from .analysis.schedule import describe
 from .errors import BayesUQWarning
 from .io.archive import versions
 from .io.atomic import replacing
 from .io.stored_inputs import digest
 from .result import Result
+from .simulation.calls import describe
 
 _MAX_PLOTS = 8
 _STYLE = """

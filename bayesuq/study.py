@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -14,27 +15,28 @@ import pandas as pd
 from ._arrays import Seed, entropy_of, whole
 from .analysis import trust
 from .analysis.propagation import Propagation, can_fit, propagate
-from .analysis.schedule import Schedule, describe, run_settings
+from .analysis.schedule import Schedule, run_settings
 from .decisions.simulated import SimulatedDecision, decide
 from .design.space import Points, Space, check_inputs
 from .errors import (
     BayesUQWarning,
-    CheckpointWarning,
     InputError,
     RepairWarning,
     about,
     choose,
     emit,
+    suggest,
 )
 from .inputs.base import MAX_DRAWS, METHODS, MIN_DRAWS, PROCEDURES, Input
 from .inputs.decision import Decision
 from .io import archive
 from .io.checkpoint import Checkpoint
 from .result import Result
-from .simulation import exchange
-from .simulation.contract import Simulator, call, check_simulator, fingerprint, is_vectorized
+from .simulation import calls, exchange
+from .simulation.contract import Simulator, call, check_simulator, is_vectorized
 from .simulation.executors import Pool, open_pool
-from .simulation.ledger import DONE, FAILED, PENDING, WITHDRAWN, Ledger, Request
+from .simulation.fingerprint import fingerprint
+from .simulation.ledger import DONE, FAILED, PENDING, Ledger, Request
 from .simulation.progress import Progress
 from .simulation.runner import SimulationError, job_of, run_pending
 
@@ -184,8 +186,17 @@ class Study:
                 raise
             finally:
                 if store is not None:
-                    store.write(self._stored())
+                    self._write_last(store, index)
         return self
+
+    def _write_last(self, store: Checkpoint, index: int) -> None:
+        try:
+            store.write(self._stored())
+        except BaseException:
+            # The call did not return, so the same call must continue it, not add as many again.
+            if index == len(self._ledger.requests) - 1:
+                self._ledger.requests[index].finished = False
+            raise
 
     def _carry_out(
         self,
@@ -200,9 +211,10 @@ class Study:
         first, output = ledger.requests[index].first_run, ledger.requests[index].settings["output"]
 
         def after() -> None:
-            if store is not None and store.due():
+            made = int(np.count_nonzero(ledger.status[first:] != PENDING))
+            if store is not None and store.due((len(ledger), made)):
                 store.write(self._stored())
-            bar.update(int(np.count_nonzero(ledger.status[first:] != PENDING)))
+            bar.update(made)
             ledger.require_output(output)
 
         while not ledger.requests[index].finished:
@@ -214,38 +226,20 @@ class Study:
                 ledger.requests[index].finished = True
 
     def _begin(self, settings: dict[str, Any], simulator: str) -> int:
-        """The request that this call makes or continues."""
-        if not self._calls:
-            emit(self._input_notes)
+        """The index of the request that this call makes or continues."""
         ledger = self._ledger
-        ledger.require_output(settings.get("output"))
-        if self._calls < len(ledger.requests):
-            stored = ledger.requests[self._calls]
-            Checkpoint.require_same_call(describe(stored.settings), describe(settings))
-            self._calls += 1
-        elif (
-            ledger.requests
-            and not (stored := ledger.requests[-1]).finished
-            and stored.settings == settings
-        ):
-            return self._calls - 1
-        else:
-            self._schedule.check(ledger, settings)
-            if ledger.requests and not (last := ledger.requests[-1]).finished:
-                unmade = ledger.status[last.first_run :]
-                unmade[unmade == PENDING] = WITHDRAWN
-                last.finished = True
-            ledger.requests.append(Request(settings, len(ledger), simulator=simulator))
-            self._calls += 1
-            return self._calls - 1
-        if stored.simulator != simulator and (ledger.status[stored.first_run :] == DONE).any():
-            message = (
-                f"The checkpoint's runs came from the simulator {stored.simulator}, but this is "
-                f"{simulator}. They are kept. If the model itself changed, use a new checkpoint."
-            )
-            self._input_notes.append(CheckpointWarning(message))
-            emit(self._input_notes[-1:])
-        return self._calls - 1
+        ledger.require_output(settings["output"])
+        request = Request(settings, len(ledger), simulator=simulator)
+        index, first = (
+            calls.begin(ledger, self._calls, request, self._schedule.check),
+            not self._calls,
+        )
+        self._calls = index + 1
+        known = {str(note) for note in self._input_notes}
+        changed = [n for n in calls.simulator_warnings(ledger, simulator) if str(n) not in known]
+        self._input_notes += changed
+        emit(self._input_notes if first else changed)
+        return index
 
     def ask(
         self, runs: int | None = None, *, points: int | None = None, replications: int | None = None
@@ -335,6 +329,10 @@ class Study:
         emit(notes)
         return output, propagation, self._input_notes + notes
 
+    @property
+    def _identity(self) -> tuple[str, str, int, int | None]:
+        return self.method, self.procedure, self._draws, self.seed
+
     def _stored(self) -> archive.Stored:
         return archive.Stored(
             self.method, self.procedure, self.seed, self._space, self._ledger, self._input_notes
@@ -349,10 +347,16 @@ class Study:
     def _open_checkpoint(self, path: Path) -> Checkpoint:
         store = Checkpoint(path)
         own = self._ledger if self._calls else None
-        seed = self.seed if self._seeded or self._calls else None
-        stored = store.read(self.inputs, (self.method, self.procedure, self._draws, seed), own)
+        identity = self._identity if self._seeded or self._calls else (*self._identity[:3], None)
+        stored = store.read(self.inputs, identity, own)
         if stored is not None:
             self._adopt(stored)
+            last = self._calls - 1
+            if (
+                own is not None
+                and stored.ledger.requests[last].finished > own.requests[last].finished
+            ):
+                self._calls = last  # The call that was to finish this request already has.
         return store
 
     def _catch_up(self, path: Path) -> None:
@@ -360,12 +364,14 @@ class Study:
         self._open_checkpoint(path)
         self._calls = len(self._ledger.requests)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
         """Write data, draws, design and every run to one file, atomically and with no pickle.
 
-        It replaces an earlier save. A file that is damaged, newer or no study is left alone.
+        It replaces an earlier save of this study. Any other file, or one with runs that this
+        study lacks, is replaced only with ``overwrite=True``.
         """
-        archive.require_replaceable(path)
+        if not overwrite:
+            Checkpoint(path).require_replaceable(self.inputs, self._identity, self._ledger)
         archive.write(path, self._stored())
 
     @classmethod
@@ -417,6 +423,12 @@ def analyze(
     **options
         Passed to `Study.run`: ``workers``, ``checkpoint``, ``points`` and so on.
     """
+    known = [*inspect.signature(analyze).parameters, *inspect.signature(Study.run).parameters]
+    for option in options.keys() - set(known):
+        hint = (
+            "Did you mean 'rng'?" if option in ("seed", "random_state") else suggest(option, known)
+        )
+        raise TypeError(f"analyze() has no option {option!r}. {hint}")
     study = Study(inputs, method=method, procedure=procedure, draws=draws, rng=rng)
     if any(isinstance(one, Decision) for one in study.inputs.values()):
         raise InputError("With a Decision, use bq.Study(inputs).run(simulator, runs).decide().")

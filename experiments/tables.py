@@ -11,8 +11,8 @@ HEAD = """# Results
 
 Written by `python experiments/tables.py` from the CSV files beside this page. A cell is our mean,
 its standard error in parentheses, and the published figure in square brackets. `repetitions` counts
-the data sets. [Reproduction](../../docs/reproduction.md) and [Accuracy and speed](../../docs/performance.md)
-discuss them.
+the data sets. [Reproduction](../../docs/reproduction.md) and
+[Accuracy and speed](../../docs/performance.md) discuss them.
 """
 
 

@@ -142,11 +142,13 @@ def test_every_kind_of_input_can_be_named(tmp_path, rng):
     (tmp_path / "s.toml").write_text(
         """
         [inputs]
-        copula = { family = "copula", file = "d.csv", marginals = { rate = "gamma", z = { family = "normal", column = "b" } } }
+        copula.family = "copula"
+        copula.file = "d.csv"
+        copula.marginals = { rate = "gamma", z = { family = "normal", column = "b" } }
         joint = { family = "multivariate normal", file = "d.csv", columns = ["rate", "b"] }
         raw = { family = "empirical", file = "d.csv", column = "t", gaps = true }
         draws = { family = "posterior", file = "d.csv", distribution = "poisson", observations = 7 }
-        prior = { family = "poisson", data = [1, 2], prior = { name = "Gamma", alpha = 1, beta = 2 } }
+        prior = { family = "poisson", data = [1, 2], prior = {name = "Gamma", alpha = 1, beta = 2} }
         kinds = { family = "categorical", data = ["a", "a"], categories = ["a", "b"] }
         fixed = { family = "known", value = 3 }
         own = { python = "own.py:make" }
@@ -180,3 +182,20 @@ def test_batch_size_is_a_subcommand(tmp_path, capsys):
     assert json.loads(printed(capsys, "batch-size", runs, *options))["quantity"] == pytest.approx(
         expected
     )
+
+
+def test_raising_runs_adds_the_difference(study, capsys):
+    for runs in (200, 300, 300):
+        study.write_text(STUDY.replace("200", f'{runs}\ncheckpoint = "c"'))
+        assert main(["run", str(study), "--json"]) == 0
+        out, simulated = capsys.readouterr()
+        assert json.loads(out)["runs"] == runs
+    assert simulated == ""
+
+
+def test_ask_gives_the_weights_of_an_empirical_input(study, capsys):
+    study.write_text(STUDY.replace("normal", "empirical"))
+    printed(capsys, "ask", study, study.with_name("t.csv"))
+    todo, weights = (pd.read_csv(study.with_name(name)) for name in ("t.csv", "t-service.csv"))
+    means = (weights["value"] * weights["weight"]).groupby(weights["resample"]).sum()
+    assert means[todo["service.resample"]].to_numpy() == pytest.approx(todo["service.mean"])

@@ -116,6 +116,14 @@ def test_running_stops_at_a_share_or_at_the_budget():
     assert bq.analyze(product, two_inputs(), runs=700, simulation_share=1e-4, rng=1).runs == 700
 
 
+@pytest.mark.filterwarnings("ignore::bayesuq.BayesUQWarning")
+def test_running_does_not_stop_before_a_rare_event_is_seen():
+    simulate = bq.vectorized(lambda x, rng, n: rng.random(n) < 1e-4 * x["a"].mean)
+    assert (
+        bq.analyze(simulate, two_inputs(), runs=50_000, simulation_share=0.05, rng=1).runs == 50_000
+    )
+
+
 def test_steering_beats_one_stage_when_noise_dominates(rng):
     inputs = {name: bq.Normal(rng.normal(size=600)) for name in "abcd"}
     simulate = bq.vectorized(lambda x, _, n: sum(x[name].sample(n) for name in "abcd"))
@@ -174,6 +182,12 @@ def test_a_rare_event_gets_a_positive_interval(rng):
     draws, (low, high) = result.draws(), result.interval()
     exact = stats.norm.sf(2.5, draws["a.mean"], draws["a.sd"])
     assert low > 0 and 0.92 < np.mean((low < exact) & (exact < high)) < 0.98
+
+
+@HEAVY
+def test_the_interval_stops_where_the_runs_pile_up():
+    result = bq.analyze(lambda x, _: x["a"].sample(), {"a": bq.Poisson([0] * 10)}, runs=2000, rng=1)
+    assert result.interval()[0] >= 0 == result.draws()["output"].min()
 
 
 def test_draws_come_in_arvizs_container():

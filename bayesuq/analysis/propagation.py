@@ -100,13 +100,26 @@ class Propagation:
     @property
     def estimate(self) -> float:
         """The median over the draws, which heavy tails cannot move; the papers take the mean."""
-        return float(self.mean.mean() if self.procedure == "published" else np.median(self.mean))
+        return float(
+            self.mean.mean()
+            if self.procedure == "published"
+            else np.median(self._bounded(self.latent))
+        )
 
     def sample(self, simulation_error: bool = True) -> Array:
         """One value of the mean output for each draw (Xie et al. 2023, algorithm 1, step 3)."""
         sd = np.sqrt(self.unexplained + self.error * simulation_error)
         noise = stream(self.entropy, "output").standard_normal(len(self.latent))
-        return self.surface.link.to_output(self.latent + sd * noise)
+        return self._bounded(self.latent + sd * noise)
+
+    def _bounded(self, latent: Array) -> Array:
+        """Latent values as outputs; by default within any bound at which the runs pile up."""
+        outputs = self.surface.link.to_output(latent)
+        return (
+            outputs
+            if self.procedure == "published"
+            else np.clip(outputs, *self.surface.runs.bounds)
+        )
 
     def interval(self, level: float, simulation_error: bool = True) -> tuple[float, float]:
         """The equal-tailed interval; by default with one end moved out if curvature biases it."""
@@ -114,10 +127,11 @@ class Propagation:
             tails = [(1 - level) / 2, (1 + level) / 2]
             ends = np.quantile(self.sample(simulation_error), tails, method="inverted_cdf")
         else:
-            mixture = Mixture(
-                self.latent, np.sqrt(self.unexplained + self.error * simulation_error)
-            )
-            ends = self.surface.link.to_output(mixture.interval(level, self._bias))
+            # The data's own interval is part of the full one, so that more error never narrows it.
+            errors = (0 * self.error, self.error)[: 1 + simulation_error]
+            mixtures = (Mixture(self.latent, np.sqrt(self.unexplained + e)) for e in errors)
+            each = np.array([mixture.interval(level, self._bias) for mixture in mixtures])
+            ends = self._bounded(np.array([each.min(), each.max()]))
         return float(ends[0]), float(ends[1])
 
     @cached_property

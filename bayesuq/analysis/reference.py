@@ -225,6 +225,8 @@ def _two_moments(name: str, block: Block, values: Array) -> Array:
 
 
 def _linear_effects(propagation: Propagation, design: list[Array], draws: list[Array]) -> Array:
+    if not design:
+        return np.zeros(0)
     X = np.hstack(design)
     scale = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
     means = propagation.surface.runs.means

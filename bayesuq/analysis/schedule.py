@@ -51,11 +51,6 @@ def run_settings(
     return {"runs": runs, "points": points, "simulation_share": share, "output": output}
 
 
-def describe(settings: dict[str, Any]) -> str:
-    """A call's settings as the user would write them."""
-    return ", ".join(f"{key}={value!r}" for key, value in settings.items() if value is not None)
-
-
 class Schedule:
     """Plans the stages of a study's requests."""
 

@@ -17,7 +17,7 @@ from ..design.points import spread_points
 from ..design.space import Points, Space
 from ..metamodel.surface import Surface, fit_surface
 from ..metamodel.threads import small_problem
-from ..simulation.ledger import Ledger
+from ..simulation.ledger import DONE, FAILED, Ledger
 from .propagation import can_fit, replications_of
 
 #: Below this share of simulation error, going outside the draws has nothing to gain.
@@ -65,7 +65,8 @@ def next_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
     with small_problem(existing):
         views = [_View(space, ledger, name) for name in _steering_outputs(settings, ledger)]
         share, target = max(view.share for view in views), settings.get("simulation_share")
-        if target is not None and share <= 0.9 * target:
+        varied = any(view.surface.runs.lowest < view.surface.runs.highest for view in views)
+        if target is not None and varied and share <= 0.9 * target:
             return None
         final_share = share * len(ledger) / (len(ledger) + left)
         sparse = any(view.sparse for view in views)
@@ -99,7 +100,7 @@ def _stage_runs(settings: dict[str, Any], left: int, done: int, share: float, un
     if settings.get("ask"):
         return left
     if (target := settings.get("simulation_share")) is not None:
-        runs = int(done * np.clip(0.7 * (share / target - 1), 0.3, 1.5))
+        runs = int(done * np.clip(0.7 * (share / target - 1) if share else 1.5, 0.3, 1.5))
     else:  # While the surface is unsure, a second look at it repays its cost.
         runs = left // 2 if unsure else left
     return left if runs < 20 or left - runs < 20 else runs
@@ -193,10 +194,28 @@ def _steered(
     candidates = _coarse(np.vstack([ledger.points.X, fresh.X]))
     beliefs = [view.belief(candidates) for view in views]
     counts = allocation.choose_batches(
-        beliefs, allocation.even_split(runs, batches), existing, new_limit
+        beliefs,
+        allocation.even_split(runs, batches),
+        existing,
+        new_limit,
+        _success(ledger, candidates),
     )
     chosen = np.flatnonzero(counts[existing:])
     return Stage(fresh[chosen], np.append(counts[:existing], counts[existing:][chosen]))
+
+
+def _success(ledger: Ledger, candidates: Array) -> Array | float:
+    """The chance that a run at each candidate finishes, from the three nearest points tried."""
+    if not ledger.count(FAILED):
+        return 1.0
+    size = len(ledger.points)
+    done, failed = (np.bincount(ledger.point, ledger.status == s, size) for s in (DONE, FAILED))
+    tried = np.flatnonzero(done + failed)
+    rate, X = done[tried] / (done + failed)[tried], candidates[tried]
+    nearest = np.argsort((X**2).sum(axis=1) - 2 * candidates @ X.T, axis=1)[:, :3]
+    chance = rate[nearest].min(axis=1)
+    chance[tried] = rate
+    return chance + 1e-6
 
 
 def _near_decision(

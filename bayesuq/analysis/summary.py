@@ -98,7 +98,8 @@ def summarise(result: Any, level: float) -> Summary:
             ("Variance", f"{share:.0%} from limited data, {1 - share:.0%} from limited runs")
         )
     failed = f", {result.failed_runs:,} failed" if result.failed_runs else ""
-    facts.append(("Runs", f"{result.runs:,} at {len(result._design):,} design points{failed}"))
+    points = f"{len(result._design):,} design point" + "s" * (len(result._design) > 1)
+    facts.append(("Runs", f"{result.runs:,} at {points}{failed}"))
     if others := [name for name in study.outputs if name != result.output]:
         facts.append(("Other outputs", textwrap.shorten(", ".join(others), 60)))
     path = {"bayes": "Bayesian", "bootstrap": "bootstrap"}[study.method]
@@ -116,19 +117,25 @@ def _input_rows(result: Any) -> list[tuple[str, ...]]:
     table, blocks = result._attribution(), result._propagation.space.uncertain
     if not blocks:
         return []
-    rows: list[tuple[str, ...]] = [("Input", "Model", "Observations", "Share of input variance")]
+    rows: list[tuple[str, ...]] = [
+        ("Input", "Model", "Observations", "Mean", "Share of input variance")
+    ]
     ranked = table.loc[list(blocks)].sort_values("share", ascending=False, kind="stable")
     for name, row in ranked.head(_MAX_ROWS).iterrows():
         one = blocks[name].input
         count = f"{one.observations:,}" if one.observations else "unknown"
         data = getattr(one, "recorded", np.zeros(0))
         if data.ndim == 1 and len(data) >= 8 and is_sorted(data):
-            count += " (sorted: order not checked)"
+            count += " (sorted)"
         share = f"{row['share']:.0%} ({row['share_low']:.0%} to {row['share_high']:.0%})"
         kind = getattr(one, "kind", type(one).__name__)
-        rows.append((str(name), kind, count, "undefined" if np.isnan(row["share"]) else share))
+        numeric = data.ndim == 1 and data.size and kind != "Categorical"
+        mean = f"{data.mean():.3g}" if numeric else ""
+        rows.append(
+            (str(name), kind, count, mean, "undefined" if np.isnan(row["share"]) else share)
+        )
     if len(ranked) > _MAX_ROWS:
-        rows.append((f"{len(ranked) - _MAX_ROWS} more", "", "", ""))
+        rows.append((f"{len(ranked) - _MAX_ROWS} more", "", "", "", ""))
     return rows
 
 
@@ -140,7 +147,7 @@ def _advice(result: Any, width: float, error: float) -> list[str]:
     if from_runs < 0.15:
         lines = ["More data would narrow the interval; more runs would hardly help."]
     elif from_runs > 0.7:
-        lines = ["More runs would narrow the interval; more data would hardly help until then."]
+        lines = ["More runs would narrow the interval; more data would hardly help."]
     else:
         lines = ["Both more data and more runs would narrow the interval."]
     table = result._attribution().dropna().sort_values("share", ascending=False)
@@ -169,7 +176,7 @@ def _best_purchase(result: Any, width: float, error: float, from_runs: float) ->
         name = list(blocks)[best]
         extra = np.zeros(len(blocks) + 1)
         extra[best] = blocks[name].input.observations
-        what = f"data on {name!r}, where one observation helps most. Another {extra[best]:,.0f} observations"
+        what = f"data on {name!r}, where one observation helps most. Another {extra[best]:,.0f}"
     after = expected_width(forecast, width, forecast.removed(extra))
     what += ", which" if what.endswith("runs") else ""
     return [

@@ -78,8 +78,8 @@ def _beyond_design(propagation: Propagation) -> BayesUQWarning | None:
         return None
     return ExtrapolationWarning(
         f"For {beyond:.1%} of the draws the metamodel predicts beyond every design point (limit "
-        "2.5%), so an end of the 95% interval is an extrapolation. Add runs; if the draws include "
-        "values too extreme to simulate, add data or an informative prior."
+        "2.5%), so an end of the 95% interval is an extrapolation. Draws too extreme to simulate "
+        "are the usual cause: add data or an informative prior."
     )
 
 
@@ -95,8 +95,8 @@ def _heavy_tail(propagation: Propagation) -> BayesUQWarning | None:
     )
     return HeavyTailWarning(
         f"The output's variance over the draws means little: the outer 2% of draws multiply it by "
-        f"{propagation.tail_ratio:.3g} (limit {HEAVY_TAIL}). {robust} The interval uses every "
-        "draw and stays valid. More data would tame the tails."
+        f"{propagation.tail_ratio:.3g} (limit {HEAVY_TAIL}). {robust} The interval rests on "
+        "quantiles, not on this variance. More data would tame the tails."
     )
 
 

@@ -71,8 +71,7 @@ class Forecast:
 
 def observations(propagation: Propagation) -> Array:
     """Each uncertain input's observations, its prior's included; NaN where unknown."""
-    inputs = [block.input for block in propagation.space.uncertain.values()]
-    return np.array([(one.observations or np.nan) + one.prior_observations() for one in inputs])
+    return np.array([block.worth for block in propagation.space.uncertain.values()])
 
 
 def forecast(propagation: Propagation) -> Forecast:
@@ -84,7 +83,7 @@ def forecast(propagation: Propagation) -> Forecast:
     spectrum[:, 0] += propagation.hidden
     return Forecast(
         observations(propagation),
-        np.array([block.input.rate for block in propagation.space.uncertain.values()]),
+        np.array([block.rate for block in propagation.space.uncertain.values()]),
         spectrum,
         anova.pairs,
         np.maximum(anova.shapley - anova.main - anova.pairs.sum(axis=1) / 2, 0.0),
@@ -125,9 +124,8 @@ def laplace_variances(propagation: Propagation, extras: Array) -> Array:
     space, m = propagation.space, observations(propagation)
     variances = np.empty((len(m), len(extras)))
     for g, block in enumerate(space.uncertain.values()):
-        bayesian = block.draws.diagnostics.get("sampler") != "bootstrap"
-        moments = block.input.laplace() if bayesian else None
-        shrink = np.where(extras > 0, (m[g] / (m[g] + extras)) ** block.input.rate, 1.0)
+        moments = block.input.laplace() if block.bayesian else None
+        shrink = np.where(extras > 0, (m[g] / (m[g] + extras)) ** block.rate, 1.0)
         if moments is None:
             slope = _gradient(propagation, g, np.zeros(block.X.shape[1]))
             central = propagation.central[1][:, propagation.anova.groups[g]]

@@ -58,17 +58,24 @@ class Belief:
     noise: Array
 
 
-def choose_batches(beliefs: Sequence[Belief], sizes: Array, existing: int, new_limit: int) -> Array:
+def choose_batches(
+    beliefs: Sequence[Belief],
+    sizes: Array,
+    existing: int,
+    new_limit: int,
+    success: Array | float = 1.0,
+) -> Array:
     """Replications for each candidate, given out batch by batch.
 
     Each batch goes where it most lowers the mean variance at the targets, as a fraction of
     today's, summed over the outputs. The first ``existing`` candidates are in the design
-    already, and at most ``new_limit`` others may join it.
+    already, and at most ``new_limit`` others may join it. ``success`` is each one's chance that
+    its runs finish.
     """
     states = [_Conditioned(belief, len(sizes)) for belief in beliefs]
     counts = np.zeros(len(beliefs[0].noise), dtype=np.int64)
     for size in sizes.tolist():
-        gain = np.sum([state.gain(size) for state in states], axis=0)
+        gain = success * np.sum([state.gain(size) for state in states], axis=0)
         if np.count_nonzero(counts[existing:]) >= new_limit:
             gain[existing:][counts[existing:] == 0] = -np.inf
         best = int(np.argmax(gain))

@@ -81,6 +81,21 @@ class Block:
         estimate = self.input.estimate()
         return self.central if estimate is None else estimate
 
+    @property
+    def bayesian(self) -> bool:
+        """Whether the draws are a posterior. Moment matching knows no prior and no fast rate."""
+        return self.draws.diagnostics.get("sampler") != "bootstrap"
+
+    @property
+    def worth(self) -> float:
+        """The observations behind the draws, a prior's included; NaN if unknown."""
+        return (self.input.observations or np.nan) + self.bayesian * self.input.prior_observations()
+
+    @property
+    def rate(self) -> float:
+        """The draws' variance falls as ``worth ** -rate``."""
+        return self.input.rate if self.bayesian else 1.0
+
     def locate(self, values: Array) -> Array:
         """Standardised coordinates of rows of parameters."""
         chart = self.input.to_moments if self.moments else self.input.to_coordinates

@@ -33,6 +33,12 @@ def bootstrap(family: Family, count: int, procedure: str, rng: np.random.Generat
 
     values, redrawn = until_valid(make, count, len(data))
     notes = resampling_warnings(len(data), count, redrawn)
+    if not np.ptp(values, axis=0).any():
+        message = (
+            f"All {len(data)} observations are equal, so the published bootstrap sees no "
+            'uncertainty in this input. Use procedure="default", or method="bayes".'
+        )
+        notes += (SmallSampleWarning(message),)
     return Draws(family.parameters, values, {"sampler": "bootstrap", "redrawn": redrawn}, notes)
 
 

@@ -66,7 +66,11 @@ class _NormalOnScale(Family):
 
     def prior_observations(self) -> float:
         prior = self._joint_prior()
-        return 0.0 if prior is None else min(prior[1], 2 * prior[2])
+        if prior is None:
+            return 0.0
+        return (
+            prior[1] if self.known_mean is None else 2 * prior[2]
+        )  # The mean usually matters most.
 
     def constants(self, data: Array) -> dict[str, Any]:
         x = self.transformed(data)

@@ -272,7 +272,8 @@ class Family(Input):
                 pm.Potential("likelihood", self.log_likelihood(pm, held, *theta))
             return model
 
-        key = (type(self), repr(self.options().get("mean")), repr(prior_record(self.prior)))
+        options = {k: v for k, v in self.options().items() if k not in ("rounded_to", "within")}
+        key = (type(self), repr(options), repr(prior_record(self.prior)))
         reusable = self.prior is None or (self.regular and "pymc" not in key[2])
         chains = nuts.sample(
             key if reusable else None, build, constants | statistics, self.parameters, count, rng

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, significant
 from ..errors import InputError
 from .base import Distribution, Draws, Input
 from .catalogue import family_named
@@ -93,14 +93,21 @@ class Known(Input):
         if isinstance(given, numbers.Real):
             return {"constant": np.asarray(given).item()}
         params = self.distribution(np.empty(0)).params
-        return {"scipy": given.dist.name, "params": {k: float(v) for k, v in params.items()}}
+        record = {"scipy": given.dist.name, "params": {k: float(v) for k, v in params.items()}}
+        if _scipy_named(given.dist.name).__class__ is not type(given.dist):  # The user's own.
+            record["quantiles"] = significant(given.ppf(np.linspace(0.01, 0.99, 50)), 30)
+        return record
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Known | None:
         if "scipy" not in record:
             return cls(record.get("family", record.get("constant")), **record.get("params", {}))
-        from scipy import stats
+        kind = None if "quantiles" in record else _scipy_named(record["scipy"])
+        return None if kind is None else cls(kind(**record["params"]))
 
-        kind = vars(stats).get(record["scipy"])
-        known = isinstance(kind, stats.rv_continuous | stats.rv_discrete)
-        return cls(kind(**record["params"])) if kind is not None and known else None
+
+def _scipy_named(name: str) -> Any:
+    from scipy import stats
+
+    kind = vars(stats).get(name)
+    return kind if isinstance(kind, stats.rv_continuous | stats.rv_discrete) else None

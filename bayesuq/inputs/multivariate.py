@@ -99,7 +99,7 @@ class MultivariateNormal(Input):
         )
 
     def prior_observations(self) -> float:
-        return min(self._prior()[1:3])
+        return self._prior()[1]
 
     def sample_parameters(
         self, count: int, method: str, procedure: str, rng: np.random.Generator

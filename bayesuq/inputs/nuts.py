@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import warnings
 from collections import OrderedDict
@@ -201,3 +202,15 @@ def observed_data(model: Any) -> dict[str, Array]:
             variable.name: np.asarray(model.rvs_to_values[variable].eval(mode="FAST_COMPILE"))
             for variable in model.observed_RVs
         }
+
+
+def graph_digest(variables: Sequence[Any]) -> str:
+    """A hash of every number that these variables of a model depend on."""
+    from pytensor.graph import graph_inputs
+
+    found = set()
+    for leaf in graph_inputs(variables):
+        value = leaf.get_value() if hasattr(leaf, "get_value") else getattr(leaf, "data", None)
+        if isinstance(value, np.ndarray | np.number):
+            found.add(hashlib.sha256(np.asarray(value, dtype=float).tobytes()).digest())
+    return hashlib.sha256(b"".join(sorted(found))).hexdigest()

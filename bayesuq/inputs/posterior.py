@@ -204,6 +204,7 @@ class Posterior(Input):
             return {
                 **record,
                 "model": self._source.str_repr(),
+                "numbers": nuts.graph_digest(self._source.basic_RVs + self._source.potentials),
                 "data": list(self._observed.values()),
             }
         draws = [{"name": name, "values": values} for name, values in self._given[0].items()]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
+from . import nuts
 
 
 class Prior:
@@ -40,6 +41,10 @@ class Prior:
         return values
 
 
+class _Described(Prior):
+    """What a saved study keeps of a PyMC ``.dist()``."""
+
+
 def add_prior(pm: Any, name: str, prior: Any, **options: Any) -> Any:
     """Put a `Prior`, or a PyMC ``.dist()``, into the current model under this name."""
     if not isinstance(prior, Prior):
@@ -70,13 +75,15 @@ def prior_record(prior: Any) -> Any:
     """A prior, or a dict of priors, as JSON values. A PyMC object leaves only its description."""
     if prior is None:
         return None
+    if isinstance(prior, _Described):
+        return {"pymc": prior.name}
     if isinstance(prior, Prior):
         return {"name": prior.name, "arguments": prior.arguments}
     if isinstance(prior, Mapping):
         return {"each": {name: prior_record(one) for name, one in prior.items()}}
     from pymc.printing import str_for_dist
 
-    return {"pymc": str_for_dist(prior)}
+    return {"pymc": f"{str_for_dist(prior)} {nuts.graph_digest([prior])[:8]}"}
 
 
 def prior_from_record(record: Any) -> Any:
@@ -86,5 +93,5 @@ def prior_from_record(record: Any) -> Any:
     if "each" in record:
         return {name: prior_from_record(one) for name, one in record["each"].items()}
     if "pymc" in record:
-        return Prior(record["pymc"])
+        return _Described(record["pymc"])
     return Prior(record["name"], **record["arguments"])

@@ -12,7 +12,6 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -209,12 +208,6 @@ def _stored(index: dict[str, Any]) -> Stored:
     return Stored(
         index["method"], index["procedure"], int(index["seed"]), space, ledger, notes_of_study
     )
-
-
-def require_replaceable(path: StrPath) -> None:
-    """Refuse to write over a file that is not a readable study."""
-    if Path(path).exists() and Path(path).stat().st_size:
-        read(path)
 
 
 def with_inputs(space: Space, inputs: Mapping[str, Input]) -> Space:

@@ -25,10 +25,14 @@ class Checkpoint:
     def __init__(self, path: archive.StrPath) -> None:
         self.path = Path(path)
         self._next = 0.0
+        self._state: object = None
 
-    def due(self) -> bool:
-        """Whether enough time has passed since the last write."""
-        return time.monotonic() >= self._next
+    def due(self, state: object) -> bool:
+        """Whether the study has moved on since the last write, and enough time has passed."""
+        if state == self._state or time.monotonic() < self._next:
+            return False
+        self._state = state
+        return True
 
     def write(self, stored: archive.Stored) -> None:
         """Replace the file."""
@@ -46,7 +50,7 @@ class Checkpoint:
 
         ``settings`` are the method, procedure, draws and seed that it must have been made with.
         """
-        if not self.path.exists():
+        if not self.path.exists() or not self.path.stat().st_size:
             return None
         stored = archive.read(self.path)
         found = (stored.method, stored.procedure, len(stored.space.X), stored.seed)
@@ -68,19 +72,22 @@ class Checkpoint:
 
     def _other(self, difference: str) -> FileError:
         return FileError(
-            f"The checkpoint {os.fspath(self.path)} belongs to another study: {difference}. It was "
+            f"The file {os.fspath(self.path)} belongs to another study: {difference}. It was "
             "left as it is: choose another path, or open it with Study.load."
         )
 
-    @staticmethod
-    def require_same_call(stored: str, given: str) -> None:
-        """Refuse to continue a stored call with other settings."""
-        if stored != given:
+    def require_replaceable(
+        self, inputs: Mapping[str, Input], settings: tuple[str, str, int, int | None], own: Ledger
+    ) -> None:
+        """Refuse to save over a file that holds anything which this study does not."""
+        try:
+            stored = self.read(inputs, settings, own)
+            if stored is not None and not _contains(own, stored.ledger):
+                raise self._other("it holds runs that this study does not")
+        except FileError as error:
             raise FileError(
-                f"The checkpoint was made by a call with {stored}, but this call has {given}. Its "
-                "runs were left as they are. Repeat the first call, then call run again to add "
-                "runs; or choose another path."
-            )
+                f"{error} To replace it, save with overwrite=True."
+            ) from error.__cause__
 
 
 def _contains(larger: Ledger, smaller: Ledger) -> bool:

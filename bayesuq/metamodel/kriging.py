@@ -85,6 +85,7 @@ class StochasticKriging:
         noise : float or array, shape (k,)
             The variance of each ``y``: a sample variance divided by its number of replications.
         """
+        self._columns = list(X.columns) if hasattr(X, "columns") else None
         return self._fit(X, y, noise, None, True)
 
     def refit(self, X: Array, y: Array, noise: Array, *, optimise: bool) -> StochasticKriging:
@@ -211,6 +212,10 @@ class StochasticKriging:
 
     def _scaled(self, X: Any) -> Array:
         self._require_fit()
+        if self._columns is not None and hasattr(X, "columns"):
+            if missing := [name for name in self._columns if name not in X.columns]:
+                raise ValueError(f"X lacks the columns {missing}, which fit was given.")
+            X = X[self._columns]
         points, d = np.asarray(X, dtype=float), len(self._x_centre)
         if points.ndim < 2:
             points = points.reshape(-1, 1) if d == 1 else points.reshape(1, -1)

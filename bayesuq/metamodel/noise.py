@@ -20,6 +20,8 @@ class Replications:
     """The runs at each design point, summarised.
 
     ``halves`` has the variances of the odd and of the even runs, NaN where there are too few.
+    ``bounds`` are the lowest and highest output if many runs give just that value, as waits do
+    at zero; otherwise they are infinite.
     """
 
     counts: Array
@@ -29,6 +31,7 @@ class Replications:
     lowest: float
     highest: float
     two_valued: bool
+    bounds: tuple[float, float]
 
     @classmethod
     def of(cls, point: Array, y: Array) -> Replications:
@@ -40,13 +43,21 @@ class Replications:
         odd = np.arange(len(y)) % 2 == 1
         halves = np.array([_moments(point[half], y[half], size)[2] for half in (odd, ~odd)])
         lowest, highest = float(y.min()), float(y.max())
+        low, high = (
+            end if _piles_up(point[y == end], len(y)) else side * np.inf
+            for side, end in ((-1, lowest), (1, highest))
+        )
         two = lowest < highest and bool(((y == lowest) | (y == highest)).all())
-        return cls(counts, means, variances, halves, lowest, highest, two)
+        return cls(counts, means, variances, halves, lowest, highest, two, (low, high))
 
     @property
     def noisy(self) -> bool:
         """Whether any two runs at one point differ."""
         return bool((self.variances > 0).any())
+
+
+def _piles_up(points: Array, runs: int) -> bool:
+    return len(points) >= max(10, 0.05 * runs) and points[0] != points[-1]
 
 
 def _moments(point: Array, y: Array, size: int) -> tuple[Array, Array, Array]:

@@ -56,16 +56,11 @@ class Command:
             )
         if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
             raise InputError(f"timeout must be a positive number of seconds; got {timeout!r}.")
-        self.arguments = [str(argument) for argument in arguments]
+        self.arguments = tuple(str(argument) for argument in arguments)
         self.timeout, self.cwd = timeout, None if cwd is None else os.path.abspath(cwd)
 
     def __repr__(self) -> str:
-        return f"Command({self.arguments})"
-
-    @property
-    def source(self) -> str:
-        """What identifies this simulator in a checkpoint."""
-        return repr(self)
+        return f"Command({list(self.arguments)})"
 
     def __call__(self, x: Samplers, rng: np.random.Generator) -> Any:
         with tempfile.TemporaryDirectory(prefix="bayesuq-") as folder:

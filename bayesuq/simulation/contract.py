@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import hashlib
 import inspect
 import math
 import numbers
@@ -13,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Array
 from ..errors import InputError
@@ -41,9 +41,8 @@ def vectorized(simulator: Simulator) -> Simulator:
 def is_vectorized(simulator: Simulator) -> bool:
     """Whether the simulator, or the function inside a ``functools.partial``, was so marked."""
     inner = simulator.func if isinstance(simulator, functools.partial) else simulator
-    return (
-        getattr(simulator, "vectorized", False) is True or getattr(inner, "vectorized", 0) is True
-    )
+    marked = (simulator, inner, type(inner).__call__)
+    return any(getattr(one, "vectorized", False) is True for one in marked)
 
 
 def check_simulator(simulator: Any) -> None:
@@ -61,17 +60,6 @@ def check_simulator(simulator: Any) -> None:
             f"The simulator takes {signature}. It must take (x, rng), or (x, rng, n) with the "
             "@bq.vectorized decorator."
         ) from None
-
-
-def fingerprint(simulator: Simulator) -> str:
-    """The simulator's name, and a hash of its source where that can be read."""
-    inner = simulator.func if isinstance(simulator, functools.partial) else simulator
-    name = getattr(inner, "__qualname__", type(inner).__qualname__)
-    try:
-        source = getattr(inner, "source", None) or inspect.getsource(inner)
-    except (OSError, TypeError):
-        return str(name)
-    return f"{name} ({hashlib.sha256(str(source).encode()).hexdigest()[:8]})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +130,8 @@ class BadOutput(Exception):
 
 
 def _named(returned: Any) -> Mapping[str, Any]:
+    if isinstance(returned, pd.Series) and returned.index.inferred_type == "string":
+        returned = returned.to_dict()
     if not isinstance(returned, Mapping):
         return {SINGLE: returned}
     if not returned or not all(isinstance(name, str) for name in returned):

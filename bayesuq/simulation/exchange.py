@@ -10,6 +10,7 @@ import pandas as pd
 from .._arrays import Array
 from ..design.space import Space
 from ..errors import InputError, suggest
+from ..inputs.catalogue import folded
 from .ledger import DONE, FAILED, PENDING, STATUS_NAMES, Ledger
 
 
@@ -58,7 +59,7 @@ def enter(space: Space, ledger: Ledger, done: Any, *, skip: bool) -> None:
     _require_same_rows(
         done, asked, table(space, ledger, np.unique(ledger.point, return_index=True)[1])
     )
-    outputs = _outputs(done, [c for c in done.columns if c not in asked.columns], ledger)
+    outputs = _outputs(done, _output_columns(space, done, asked), ledger)
     values = np.column_stack(list(outputs.values()))
     missing = ~np.isfinite(values).all(axis=1)
     if not skip:
@@ -110,9 +111,23 @@ def _require_same_rows(done: pd.DataFrame, asked: pd.DataFrame, design: pd.DataF
         )
 
 
+def _output_columns(space: Space, done: pd.DataFrame, asked: pd.DataFrame) -> list[Any]:
+    """The columns that did not come from ask. A stray one must not pass for an output."""
+    columns = [c for c in done.columns if c not in asked.columns]
+    columns = [c for c in columns if c not in {f"{name}.mean" for name in space.blocks}]
+    originals = {folded(column): column for column in asked.columns}
+    for column in columns:
+        if column in ("index", "level_0") or str(column).startswith("Unnamed: "):
+            raise InputError(f"The table has the index column {column!r}. Drop it.")
+        if folded(column) in originals:
+            raise InputError(
+                f"The column {column!r} looks like {originals[folded(column)]!r} from ask. Give "
+                "it that name, or another one if it is an output."
+            )
+    return columns
+
+
 def _outputs(done: pd.DataFrame, columns: list[Any], ledger: Ledger) -> dict[str, Array]:
-    if any(str(column).startswith("Unnamed: ") for column in columns):
-        raise InputError("The table has an unnamed index column. Write it with index=False.")
     if not columns:
         raise InputError(
             "The table has no output. Add a column for each output to the rows of ask."

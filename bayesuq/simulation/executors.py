@@ -145,7 +145,10 @@ def _run_elsewhere(
                     lost, stopping = error, True
             if not flying:
                 break
-            for future in futures.wait(flying, return_when=futures.FIRST_COMPLETED).done:
+            done = futures.wait(flying, TASK_SECONDS, futures.FIRST_COMPLETED).done
+            if not done:  # Results that came just after a checkpoint must not wait for the next.
+                record(Outcome())
+            for future in done:
                 jobs = flying.pop(future)
                 if (problem := future.exception()) is not None:
                     lost, stopping = problem, True

@@ -52,6 +52,10 @@ class Sampler:
         self._distribution = distribution
         self._key = name.encode("utf-8", "surrogatepass")
         self._rng = np.random.Generator(np.random.PCG64(_PLACEHOLDER))
+        # Runs share these, so a change in place would reach the next run in the same task.
+        for value in (distribution.mean, distribution.sd, *distribution.params.values()):
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
         self.mean, self.sd = distribution.mean, distribution.sd
         self.start_run(0)
 
@@ -87,6 +91,12 @@ class Sampler:
             self._buffer = values.tolist() if flat else list(values)
             self._refill = min(4 * self._refill, _LAST_BUFFER)
         return self._buffer.pop()
+
+    def __deepcopy__(self, memo: Any = None) -> Sampler:
+        # Ciw copies its distributions. A copy of the stream would repeat its numbers.
+        return self
+
+    __copy__ = __deepcopy__
 
     def describe(self) -> dict[str, Any]:
         """The distribution as JSON values, for a simulator outside Python."""

@@ -21,6 +21,7 @@ from ..errors import BayesUQWarning, FailedRunsWarning, FileError, InputError, c
 from ..io.atomic import replacing
 from ..result import Result
 from ..simulation.executors import Pool, open_pool, pack, unpack
+from ..simulation.fingerprint import fingerprint
 from ..simulation.progress import Progress
 from ..simulation.runner import SimulationError
 from ..study import analyze
@@ -117,7 +118,8 @@ def coverage_study(
         As for `Study`; results do not depend on the workers.
     checkpoint : path, optional
         A file with a line of JSON for each analysis. A later call does only what it lacks, and
-        may ask for more repetitions, sizes or methods.
+        may ask for more repetitions, sizes or methods. Systems and functions are known by name
+        only: after changing one, use a new file.
     """
     if not isinstance(system, System):
         raise InputError(f"system must be a bq.systems.System; got {system!r:.80}.")
@@ -131,7 +133,10 @@ def coverage_study(
         "seed": None if rng is None else entropy_of(rng),
     }
     journal = _Journal(checkpoint, header)
-    options = {label: repr(m) if isinstance(m, dict) else "" for label, m in chosen.items()}
+    options = {
+        label: repr(m) if isinstance(m, dict) else fingerprint(m).split()[0]
+        for label, m in chosen.items()
+    }
     journal.require_same_options(options)
     count = whole("repetitions", repetitions, 1)
     wanted = [(label, m, r) for r in range(count) for m in sizes for label in chosen]

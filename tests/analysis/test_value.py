@@ -39,7 +39,7 @@ def test_the_default_keeps_curvature_that_the_laplace_estimator_cannot_see(rng):
     result = bq.analyze(
         lambda x, _: x["a"].mean ** 2, {"a": bq.Normal(data)}, runs=300, draws=40_000, rng=1
     )
-    # Brute force: a true mean from the posterior, 200 more observations, and the variance of mean**2.
+    # Brute force: a true mean from the posterior, 200 more observations, the new variance.
     today = data.var() / 200
     moved = (rng.normal(0, today**0.5, 4000) + rng.normal(0, today**0.5, 4000)) / 2
     gone = 2 * today**2 - (2 * (today / 2) ** 2 + 4 * moved**2 * today / 2)
@@ -123,3 +123,16 @@ def test_runs_are_bought_when_they_are_the_problem():
 def test_plan_refusals(options, words):
     with pytest.raises(bq.InputError, match=words):
         bq.analyze(product, two_inputs(), runs=300, rng=1).plan_data(**options)
+
+
+def test_a_prior_and_a_fast_rate_count_only_in_a_posterior(rng):
+    inputs = {
+        "a": bq.Poisson(rng.poisson(3, 40), prior=bq.Prior("Gamma", alpha=360, beta=120)),
+        "b": bq.Uniform(rng.uniform(0, 9, 40)),
+    }
+    for method, fractions in (("bayes", [40 / 200, 3 / 4]), ("bootstrap", [1 / 2, 1 / 2])):
+        result = bq.analyze(
+            lambda x, _: x["a"].mean + x["b"].mean, inputs, runs=200, method=method, rng=1
+        )
+        gone = result.value_of_data(40)[40] / result.attribution()["main"]
+        assert gone.tolist() == pytest.approx(fractions, rel=0.02)

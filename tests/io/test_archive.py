@@ -1,4 +1,5 @@
 import errno
+import functools
 import io
 import json
 import os
@@ -6,6 +7,7 @@ import subprocess
 import sys
 import time
 import zipfile
+from concurrent import futures
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,9 @@ from support import product, same_study, two_inputs
 
 import bayesuq as bq
 from bayesuq.errors import CheckpointWarning
+from bayesuq.inputs import nuts
 from bayesuq.io import archive
+from bayesuq.io.stored_inputs import description, digest, rebuild
 
 FORMAT_1 = Path(__file__).with_name("format1.bayesuq")
 
@@ -247,3 +251,92 @@ def test_an_oversized_file_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(archive, "MAX_BYTES", 1000)
     with pytest.raises(bq.FileError, match="limit is 1,000"):
         bq.Study.load(tmp_path / "s")
+
+
+def scaled(x, rng, factor):
+    return factor * product(x, rng)
+
+
+def test_other_constants_in_the_simulator_are_noticed(tmp_path):
+    path = tmp_path / "s"
+    for _ in range(2):
+        study().run(functools.partial(scaled, factor=1), 100, checkpoint=path)
+    with pytest.warns(CheckpointWarning):
+        bq.Study.load(path).run(functools.partial(scaled, factor=2), 100)
+    with pytest.warns(CheckpointWarning):
+        study().run(functools.partial(scaled, factor=2), 100, checkpoint=path)
+
+
+def test_save_keeps_runs_that_it_would_lose(tmp_path):
+    path, first = tmp_path / "s", study().run(product, 100)
+    first.save(path)
+    first.run(product, 50).save(path)
+    for other in (study(2), study(), study().run(product, 100)):
+        with pytest.raises(bq.FileError, match="overwrite=True"):
+            other.save(path)
+    study(2).save(path, overwrite=True)
+    assert bq.Study.load(path).seed == 2
+
+
+def test_a_misspelt_output_does_not_spoil_the_checkpoint(tmp_path):
+    with pytest.raises(bq.InputError, match="Did you mean 'output'"):
+        study().run(product, 100, output="outptu", checkpoint=tmp_path / "s")
+    resumed = study().run(product, 100, output="output", checkpoint=tmp_path / "s")
+    same_study(resumed, study().run(product, 100))
+
+
+def test_a_failed_last_write_is_not_answered_with_twice_the_runs(tmp_path, monkeypatch):
+    one, write = study(), archive.write
+
+    def failing(path, stored):
+        if stored.ledger.requests[-1].finished:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(path, stored)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError):
+        patch.setattr(archive, "write", failing)
+        one.run(product, 100, checkpoint=tmp_path / "s")
+    assert len(one.run(product, 100, checkpoint=tmp_path / "s").runs()) == 100
+
+
+def test_finished_runs_reach_the_file_while_a_slow_one_goes_on(tmp_path):
+    seen = []
+
+    def simulate(x, rng):
+        if x.seed == slow:
+            deadline = time.monotonic() + 30
+            while time.monotonic() < deadline and not seen:
+                time.sleep(0.05)
+                seen.extend(
+                    [1]
+                    * int((bq.Study.load(tmp_path / "s").runs()["status"] == "done").sum() == 11)
+                )
+            return float(len(seen))
+        return 0.0
+
+    slow = int(study().ask(12)["seed"][0])
+    with futures.ThreadPoolExecutor(12) as threads:
+        assert (
+            study()
+            .run(simulate, 12, executor=threads, checkpoint=tmp_path / "s")
+            .runs()["output"][0]
+            == 1
+        )
+
+
+def test_inputs_of_other_libraries_are_told_apart():
+    pm = nuts.pymc()
+
+    def regression(unit):
+        with pm.Model() as model:
+            pm.Normal("y", pm.Normal("b") * np.array([1.0, 2.0]) * unit, observed=[1.0, 3.0])
+        return bq.Posterior(model)
+
+    makers = (
+        regression,
+        lambda v: bq.Known(stats.rv_discrete(values=([v, v + 1], [0.5, 0.5]))()),
+        lambda v: bq.Exponential([1, 2], prior=pm.HalfNormal.dist(1000 + v / 100)),
+    )
+    for make in makers:
+        assert digest(make(1)) == digest(make(1)) != digest(make(60))
+        assert digest(rebuild(description(make(1)))) == digest(make(1))

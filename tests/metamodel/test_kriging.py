@@ -2,6 +2,7 @@ import ast
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -79,6 +80,13 @@ def test_noise_free_outputs_are_interpolated(procedure):
     mean, variance = bq.StochasticKriging(procedure=procedure).fit(x, np.sin(3 * x), 0).predict(new)
     assert mean == pytest.approx(np.sin(3 * new), abs=1e-3)
     assert variance.min() >= 0 and variance.max() < 1e-5
+
+
+def test_columns_are_matched_by_name():
+    X, y, noise = problem()
+    frame = pd.DataFrame(X, columns=list("uvw"))
+    model = bq.StochasticKriging().fit(frame, y, noise)
+    assert (model.predict(frame[list("wuv")])[0] == model.predict(X)[0]).all()
 
 
 def test_constant_outputs_and_columns():

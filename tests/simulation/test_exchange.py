@@ -46,6 +46,8 @@ def test_a_second_ask_adds_runs_with_new_seeds():
         (lambda d: d.rename(columns={"output": "outptu"}), "Did you mean 'output'"),
         (lambda d: d.drop(columns="output"), "no output"),
         (lambda d: d.drop(columns="run"), "'run'"),
+        (lambda d: d.reset_index(), "index column"),
+        (lambda d: d.rename(columns={"a.rate": "a_rate"}), "looks like 'a.rate'"),
     ],
 )
 def test_a_refused_table_changes_nothing(spoil, words):

@@ -1,3 +1,4 @@
+import copy
 import multiprocessing
 import os
 import sys
@@ -5,6 +6,7 @@ import time
 from concurrent import futures
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import assert_mean, product, same_study, two_inputs
 
@@ -84,6 +86,36 @@ def test_workers_use_one_blas_thread():
 
 def fragile(x, rng):
     return 1 / 0 if rng.random() < 0.02 else product(x, rng)
+
+
+def test_steering_avoids_where_runs_fail():
+    simulate = lambda x, rng: np.nan if x["a"].mean > 3 else product(x, rng)  # noqa: E731
+    failed = study().run(simulate, 1500, on_error="skip").runs()["status"] == "failed"
+    assert failed[500:].mean() < failed[:500].mean() > 0.1
+
+
+def test_a_copied_sampler_goes_on_with_the_same_stream():
+    """Ciw copies its distributions."""
+    x = Samplers({"a": bq.Known("normal", mean=0, sd=1).distribution(np.empty(0))})
+    assert len({copy.deepcopy(x["a"]).sample() for _ in range(5)}) == 5
+
+
+def test_an_object_can_be_vectorised_and_return_a_series():
+    class Model:
+        @bq.vectorized
+        def __call__(self, x, rng, n):
+            return np.full(n, 2.0)
+
+    assert (study().run(Model(), 20).runs()["output"] == 2).all()
+    assert study().run(lambda x, rng: pd.Series({"p": 1, "q": 2}), 20).outputs == ["p", "q"]
+
+
+def test_a_run_cannot_change_what_the_next_one_sees(rng):
+    def simulate(x, _):
+        x["v"].mean[0] += 1
+
+    with pytest.raises(bq.SimulationError, match="read-only"):
+        bq.analyze(simulate, {"v": bq.MultivariateNormal(rng.normal(size=(9, 2)))}, runs=50)
 
 
 @pytest.mark.parametrize("workers", [None, 2])
@@ -189,7 +221,10 @@ def program(code, *arguments, **options):
 
 
 def test_a_command_gets_its_values_as_arguments_and_no_shell(tmp_path):
-    code = "import sys; assert sys.argv[3] == '$HOME; *'; print('log'); print(float(sys.argv[1]) + int(sys.argv[2]))"
+    code = (
+        "import sys; assert sys.argv[3] == '$HOME; *'; print('log');"
+        "print(float(sys.argv[1]) + int(sys.argv[2]))"
+    )
     runs = study().run(program(code, "{a.rate}", "{seed}", "$HOME; *"), 12).runs()
     assert (runs["output"] == runs["a.rate"] + runs["seed"]).all()
 
@@ -197,7 +232,8 @@ def test_a_command_gets_its_values_as_arguments_and_no_shell(tmp_path):
 def test_a_command_can_use_files():
     code = (
         "import json, sys; e = json.load(open(sys.argv[1]))['inputs']['e'];"
-        "json.dump({'m': sum(v * w for v, w in zip(e['values'], e['weights']))}, open(sys.argv[2], 'w'))"
+        "m = sum(v * w for v, w in zip(e['values'], e['weights']));"
+        "json.dump({'m': m}, open(sys.argv[2], 'w'))"
     )
     inputs = {"e": bq.Empirical(np.random.default_rng(0).normal(size=30))}
     runs = bq.Study(inputs, rng=1).run(program(code, "{file}", "{output}"), 14).runs()
