@@ -79,8 +79,8 @@ def entries(name, thing):
 
 def page():
     parts = [
-        "# API reference\n\nWritten by `python docs/build_api.py` from the docstrings. What is listed "
-        "here is the public\ninterface, with the warnings of "
+        "# API reference\n\nWritten by `python docs/build_api.py` from the docstrings. "
+        "What is listed here is the public\ninterface, with the warnings of "
         "[Troubleshooting](troubleshooting.md)."
     ]
     for title, things in SECTIONS.items():

@@ -164,7 +164,8 @@ class Posterior(Input):
         self, count: int, method: str, procedure: str, rng: np.random.Generator
     ) -> Draws:
         if self._is_model:
-            chains = nuts.sample(None, self.model, {}, list(self._shapes), count, rng, tune=600)
+            key = (self._source, self._source.str_repr(), self._digest())
+            chains = nuts.sample(key, self.model, {}, list(self._shapes), count, rng, tune=600)
         elif (divergences := self._given[1]) is not None:
             chains = nuts.diagnose(self._given[0], divergences, "given")
         else:
@@ -197,6 +198,13 @@ class Posterior(Input):
         sample = self._sample or _no_sampler
         return Distribution(params, np.nan, lambda rng, size: np.asarray(sample(params, rng, size)))
 
+    def _digest(self) -> str:
+        model = self._source
+        observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
+        return nuts.graph_digest(
+            [*model.basic_RVs, *model.potentials, *model.deterministics, *observed]
+        )
+
     def record(self) -> dict[str, Any]:
         family = None if self._family is None else type(self._family).__name__
         record = {"family": family, "observations": self.observations}
@@ -204,7 +212,7 @@ class Posterior(Input):
             return {
                 **record,
                 "model": self._source.str_repr(),
-                "numbers": nuts.graph_digest(self._source.basic_RVs + self._source.potentials),
+                "numbers": self._digest(),
                 "data": list(self._observed.values()),
             }
         draws = [{"name": name, "values": values} for name, values in self._given[0].items()]

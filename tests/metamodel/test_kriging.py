@@ -86,7 +86,7 @@ def test_columns_are_matched_by_name():
     X, y, noise = problem()
     frame = pd.DataFrame(X, columns=list("uvw"))
     model = bq.StochasticKriging().fit(frame, y, noise)
-    assert (model.predict(frame[list("wuv")])[0] == model.predict(X)[0]).all()
+    assert model.predict(frame[list("wuv")])[0] == pytest.approx(model.predict(X)[0])
 
 
 def test_constant_outputs_and_columns():

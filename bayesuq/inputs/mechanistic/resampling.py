@@ -12,7 +12,7 @@ import numpy as np
 from ..._arrays import Array, matrix_root
 from ...errors import BayesUQWarning, RepairWarning
 from ..base import Draws
-from ..bootstrap import SMOOTHING, resampling_warnings, until_valid
+from ..bootstrap import resampling_warnings, smoothing, until_valid
 from .fitting import Fit, solve
 from .problem import Problem
 
@@ -63,7 +63,7 @@ def _studentised(problem: Problem, fit: Fit, picks: Array, rng: np.random.Genera
     little keeps its uncertainty.
     """
     batches = picks.shape[1]
-    fresh = (rng.random(picks.shape) < SMOOTHING / (batches + SMOOTHING))[:, :, None]
+    fresh = (rng.random(picks.shape) < smoothing(batches))[:, :, None]
     scores = (fit.scores - fit.scores.mean(axis=0)) * np.sqrt(batches / (batches - 1))
     total = np.where(fresh, 0.0, scores[picks]).sum(axis=1)
     modelled = _counts(picks, fresh[:, :, 0])
