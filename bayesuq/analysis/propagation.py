@@ -12,7 +12,7 @@ from ..design.space import Space
 from ..errors import InputError
 from ..metamodel.expansion import Expansion, project
 from ..metamodel.noise import Replications
-from ..metamodel.surface import Surface, fit_surface
+from ..metamodel.surface import RARE, Surface, fit_surface
 from ..metamodel.threads import small_problem
 from ..simulation.ledger import Ledger
 from .anova import Anova
@@ -131,8 +131,26 @@ class Propagation:
             errors = (0 * self.error, self.error)[: 1 + simulation_error]
             mixtures = (Mixture(self.latent, np.sqrt(self.unexplained + e)) for e in errors)
             each = np.array([mixture.interval(level, self._bias) for mixture in mixtures])
-            ends = self._bounded(np.array([each.min(), each.max()]))
+            latent = np.array([each.min(), each.max()])
+            if simulation_error and (side := self._rare_end(latent)) is not None:
+                cautious = Mixture(self.latent, np.sqrt(self.unexplained + 9 * self.error))
+                latent[side] = cautious.interval(level, self._bias)[side]
+            ends = self._bounded(latent)
         return float(ends[0]), float(ends[1])
+
+    def _rare_end(self, ends: Array) -> int | None:
+        """Which end, if any, lies where events are rare and far rarer than at the other.
+
+        The linearised link understates the error there. Tripling its sd costs almost no width,
+        since that end is already close to the output's bound.
+        """
+        slopes = self.surface.link.slope(ends)
+        side = int(np.argmin(slopes))
+        if self.surface.link.kind == "asinh" or slopes[side] > slopes[1 - side] / 5:
+            return None
+        near = np.argsort(np.abs(self.latent - ends[side]))[:20]
+        noise = self.surface.run_variance(self.space.X[near], self.latent[near])
+        return side if np.median(noise) > RARE else None
 
     @cached_property
     def _bias(self) -> float:

@@ -13,9 +13,9 @@ import numpy as np
 
 from .._arrays import Array, significant, stream
 from ..design import allocation
-from ..design.points import spread_points
+from ..design.points import plausible_draws, spread_points
 from ..design.space import Points, Space
-from ..metamodel.surface import Surface, fit_surface
+from ..metamodel.surface import RARE, Surface, fit_surface
 from ..metamodel.threads import small_problem
 from ..simulation.ledger import DONE, FAILED, Ledger
 from .propagation import can_fit, replications_of
@@ -81,7 +81,17 @@ def next_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
             room, new = 3 * wanted, -(-more * runs // left)
         room = min(room, max(_MANY_POINTS, wanted + d), allocation.MAX_POINTS)
         new = max(0, min(new, runs // 2, room - existing))
-        return _steered(space, ledger, views, runs, new, final_share > NOISY and not sparse, rng)
+        stretch = final_share > NOISY and not sparse
+        # Where events are rare a run looks useless, so that end of the interval would be left to
+        # an extrapolation, with too small a variance. It gets a third of the runs regardless.
+        starved = [row for view in views for rows in view.starved for row in rows]
+        if not 0 < len(starved) <= min(runs // 6, room - existing):
+            return _steered(space, ledger, views, runs, new, stretch, rng)
+        rest = _steered(
+            space, ledger, views, runs - runs // 3, max(new - len(starved), 0), stretch, rng
+        )
+        ends = Stage.even(plausible_draws(space, np.array(starved)), runs // 3, 0)
+        return Stage(Points.join([rest.points, ends.points]), np.append(rest.counts, ends.counts))
 
 
 def _pilot(settings: dict[str, Any], runs: int, dimension: int) -> tuple[int, int]:
@@ -131,7 +141,8 @@ class _View:
             _coarse(ledger.points.X[used]), runs, unexplained=space.partial
         )
         self.hidden = self.surface.kriging.nugget if space.partial else 0.0
-        probes = _coarse(space.X[:: max(1, len(space.X) // _PROBES)])
+        step = max(1, len(space.X) // _PROBES)
+        probes = _coarse(space.X[::step])
         if space.decision is not None:
             column = space.columns[space.decision].start
             probes[:, column] = np.resize(self._promising(probes, column), len(probes))
@@ -151,7 +162,17 @@ class _View:
         levels = np.concatenate(
             [np.linspace(a, b, third) for a, b in ((0.005, 0.07), (0.07, 0.93), (0.93, 0.995))]
         )
-        self.targets = probes[order[(levels * len(order)).astype(int)]]
+        rows = order[(levels * len(order)).astype(int)]
+        self.targets = probes[rows]
+        noise = self.surface.run_variance(self.targets, latent[rows]).reshape(3, third)
+        low, middle, high = np.median(noise, axis=1)
+        ends = [(low, rows[:third]), (high, rows[: -third - 1 : -1])]
+        linked = self.surface.link.kind != "identity" and space.decision is None
+        self.starved = [
+            draws[: 2 * third // 3 : 4] * step
+            for level, draws in ends
+            if linked and level > max(RARE, 2 * middle)
+        ]
 
     def _promising(self, probes: Array, column: int) -> Array:
         """Values of the decision whose mean cost could be the lowest."""

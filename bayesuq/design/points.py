@@ -61,6 +61,18 @@ def spread_points(
     return space.points(values)
 
 
+def plausible_draws(space: Space, rows: Array) -> Points:
+    """These draws as design points, each pulled in as far as it must be."""
+    values = {}
+    for name, block in space.blocks.items():
+        values[name] = block.draws.values[rows]
+        if block.input.invertible:
+            values[name] = _pulled_in(block, block.X[rows])
+        elif (absurd := ~block.input.plausible(values[name], block.central)).any():
+            values[name][absurd] = nearest_draws(block, block.X[rows][absurd])
+    return space.points(values)
+
+
 def _quantiles(block: Block, scores: Array, spread: float) -> Array:
     sample = block.X[:: -(-len(block.X) // _SAMPLE)]
     if scores.shape[1] > 1:

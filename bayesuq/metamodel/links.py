@@ -14,7 +14,7 @@ from scipy import special
 from .likelihood import Array
 from .noise import Replications
 
-_LIMIT = 100.0
+_LIMIT, _PROBIT_LIMIT = 100.0, 7.5
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Link:
     """``output = origin + unit * h(latent)``, increasing in the latent value.
 
     ``h`` is the identity; ``exp`` for "log"; ``-exp(-latent)`` for "reflected log"; the
-    logistic function for "logit"; or ``sinh`` for "asinh".
+    normal distribution function for "probit"; or ``sinh`` for "asinh".
     """
 
     kind: str = "identity"
@@ -37,12 +37,17 @@ class Link:
         """The derivative of `to_output`."""
         return self.unit * self._curve(latent)[1]
 
+    def two_valued_variance(self, latent: Array) -> Array:
+        """The variance of an output that is always at one of the probit's bounds."""
+        return self.unit**2 * self._curve(latent)[0] * self._curve(-latent)[0]
+
     def _curve(self, latent: Array) -> tuple[Array, Array]:
         if self.kind == "identity":
             return latent, np.ones(np.shape(latent))
         latent = np.clip(latent, -_LIMIT, _LIMIT)
-        if self.kind == "logit":
-            return special.expit(latent), special.expit(latent) * special.expit(-latent)
+        if self.kind == "probit":
+            latent = np.clip(latent, -_PROBIT_LIMIT, _PROBIT_LIMIT)
+            return special.ndtr(latent), np.exp(-(latent**2) / 2) / np.sqrt(2 * np.pi)
         if self.kind == "asinh":
             return np.sinh(latent), np.cosh(latent)
         sign = 1 if self.kind == "log" else -1
@@ -51,9 +56,9 @@ class Link:
     def to_latent(self, output: Array, margin: Array) -> Array:
         """The inverse of `to_output`, for outputs kept ``margin`` away from a bound."""
         h, margin = (output - self.origin) / self.unit, margin / self.unit + 1e-12
-        if self.kind == "logit":
+        if self.kind == "probit":
             margin = np.minimum(margin, 0.25)
-            return special.logit(np.clip(h, margin, 1 - margin))
+            return special.ndtri(np.clip(h, margin, 1 - margin))
         if self.kind == "asinh":
             return np.arcsinh(h)
         if self.kind == "identity":
@@ -65,7 +70,8 @@ class Link:
 def candidates(runs: Replications, smooth: Array) -> list[Link]:
     """The links worth trying, given the runs and a smoothed mean at each point."""
     if runs.two_valued:
-        return [Link("logit", runs.lowest, runs.highest - runs.lowest)] if runs.noisy else []
+        # Where events were too rare to see, a probit errs towards the bound: the safe side.
+        return [Link("probit", runs.lowest, runs.highest - runs.lowest)] if runs.noisy else []
     levels = (runs.means + smooth) / 2
     low, middle, high = np.quantile(levels, [0.03, 0.5, 0.97])
     lower, upper = np.quantile(runs.means, [0.25, 0.75])

@@ -14,6 +14,8 @@ from .links import Link, candidates
 from .noise import NoiseModel, Replications, fit_noise
 from .threads import small_problem
 
+#: The variance of one run, on a link's scale, from which an output counts as a rare event.
+RARE = 8.0
 _MIN_POINTS_FOR_LINK = 12
 _LEVEL_WEIGHT = 10.0
 
@@ -71,6 +73,8 @@ class Surface:
     def run_variance(self, X: Array, latent: Array) -> Array:
         """The variance that one more run at each point would have, on the latent scale."""
         assert self.noise is not None
+        if self.link.kind == "probit":
+            return self.link.two_valued_variance(latent) / self.link.slope(latent) ** 2
         return self.noise.predict(_features(X, self.link, latent)) / self.link.slope(latent) ** 2
 
 
@@ -99,7 +103,7 @@ def fit_surface(
         smooth = kriging.expansion(X)
         for link in candidates(runs, smooth):
             linked = _fit_linked(plain, smooth, link, nugget)
-            if link.kind == "logit" or _advantage(linked, best) > 0:
+            if link.kind == "probit" or _advantage(linked, best) > 0:
                 best = linked
         return best
 
@@ -141,14 +145,9 @@ def _fit_linked(plain: Surface, smooth: Array, link: Link, nugget: str) -> Surfa
 
 
 def _linked_noise(X: Array, runs: Replications, link: Link, latent: Array) -> NoiseModel:
-    features = _features(X, link, latent)
-    if link.kind != "logit":
-        return fit_noise(features, runs)
-    # An output with two values has a known variance: the link's slope times their distance.
-    coefficients = np.zeros(features.shape[1] + 1)
-    coefficients[[0, -1]] = 2 * np.log(link.unit), 1 / _LEVEL_WEIGHT
-    variances = link.slope(latent) * link.unit
-    return NoiseModel(variances, np.zeros(features.shape[1]), coefficients, (-np.inf, np.inf))
+    if link.kind == "probit":
+        return NoiseModel(link.two_valued_variance(latent), np.zeros(0), np.zeros(0), (0.0, 0.0))
+    return fit_noise(_features(X, link, latent), runs)
 
 
 def _advantage(one: Surface, other: Surface) -> float:

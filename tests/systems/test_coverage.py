@@ -87,3 +87,23 @@ def test_simulation_error_is_covered_when_it_dominates():
     ).records
     assert_coverage((records["low"] < 3) & (records["high"] > 3), 0.93, 0.99)
     assert_mean(np.add(records["low"], records["high"]) / 2, 3)
+
+
+@pytest.mark.filterwarnings("ignore::bayesuq.BayesUQWarning")
+def test_the_rare_end_of_an_interval_is_not_too_high(rng):
+    """Few runs see an event there, so a metamodel left to itself is several times too high."""
+    simulate = bq.vectorized(lambda x, _, n: x["load"].sample(n) > x["strength"].sample(n))
+    below = []
+    for seed in range(20):
+        inputs = {
+            "load": bq.Normal(rng.normal(7, 1, 4)),
+            "strength": bq.Normal(rng.normal(9, 1, 4)),
+        }
+        result = bq.analyze(simulate, inputs, runs=10_000, draws=2000, rng=seed)
+        d = result.draws()
+        exact = stats.norm.cdf(
+            d["load.mean"] - d["strength.mean"], 0, np.hypot(d["load.sd"], d["strength.sd"])
+        )
+        if np.quantile(exact, 0.025) > 1e-4:
+            below.append(np.mean(exact < result.interval()[0]))
+    assert len(below) >= 5 and np.mean(below) < 0.025 + 4 * stats.sem(below)
