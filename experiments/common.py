@@ -27,6 +27,7 @@ def options(description):
     if args.quick and args.out is None:
         parser.error("--quick needs --out, so that it cannot replace the real tables")
     args.out = args.out or HERE / "results"
+    args.cache /= Path(parser.prog).stem  # Two scripts may use one label for different methods.
     warnings.simplefilter("ignore", bq.BayesUQWarning)
     return args
 
@@ -39,7 +40,8 @@ def some(args, values):
 def repeat(args, name, system, method, observations, runs, repetitions):
     """The records of one method on fresh data sets, from the cache where it has them."""
     count = 2 if args.quick else min(repetitions, args.repetitions or repetitions)
-    args.cache.mkdir(parents=True, exist_ok=True)
+    if not args.quick:
+        args.cache.mkdir(parents=True, exist_ok=True)
     path = args.cache / f"{system.name}-{name}-{observations}-{runs}.jsonl".replace(" ", "_")
     return bq.systems.coverage_study(
         system,
