@@ -272,6 +272,8 @@ def _level_and_signal(y: Array, noise: Array, dimensions: int) -> tuple[float, f
         return middle, 0.0
     y, noise = (y - middle) / unit, noise / unit / unit
     signal = float(y.var() + noise.min()) or float(noise.mean())
+    # If the exact points all agree, they take all the weight and the signal would sink to zero.
+    floor = 1e-12 * float(noise[noise > 0].min()) if noise.any() else 0.0
     level = 0.0
     for _ in range(12):
         weights = signal / (noise + signal)
@@ -279,5 +281,5 @@ def _level_and_signal(y: Array, noise: Array, dimensions: int) -> tuple[float, f
         excess = float(weights**2 @ ((y - level) ** 2 - noise) / (weights @ weights))
         hidden = signal * max(np.sqrt(2 / (weights @ weights)), dimensions / weights.sum())
         hidden = min(hidden, float(np.median(noise)) + max(excess, 0.0)) or hidden
-        signal = float(max(excess, 0.5 * hidden))
+        signal = float(max(excess, 0.5 * hidden, floor))
     return middle + unit * level, unit * signal**0.5

@@ -99,6 +99,16 @@ def test_constant_outputs_and_columns():
     assert (mean[0], variance[0]) == pytest.approx((3, 0.5))
 
 
+@pytest.mark.parametrize("procedure", ["default", "published"])
+@given(seed=st.integers(0, 10_000), k=st.integers(30, 60))
+def test_rare_events_with_raw_sample_variances(procedure, seed, k):
+    rng = np.random.default_rng(seed)
+    X, y = rng.normal(size=(k, 3)), np.r_[rng.integers(1, 12, 2) / 250, np.zeros(k - 2)]
+    mean, variance = bq.StochasticKriging(procedure=procedure).fit(X, y, y / 250).predict(X)
+    np.testing.assert_allclose(mean[2:], 0, atol=1e-4)  # Points without events claim to be exact.
+    assert np.isfinite([mean, variance]).all()
+
+
 def test_a_repeated_point_is_one_with_less_noise():
     X, y, noise = problem()
     twice = bq.StochasticKriging().fit(
