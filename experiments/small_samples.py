@@ -6,32 +6,23 @@ from common import interval_measures, options, repeat, rows, save
 
 import bayesuq as bq
 
-# Data sets by method and data size. Systems that need NUTS cost up to ten times as much, and the
-# papers' tables have them at other sizes.
-CHEAP = {
-    "default": {3: 100, 5: 500, 10: 100, 50: 100},
-    "default bootstrap": {5: 100, 10: 100},
-    "published": {5: 100, 10: 100, 50: 100},
-}
-
-
-def costly(*sizes):
-    return {name: {m: 100 for m in sizes if m in CHEAP[name]} for name in CHEAP}
-
-
+SIZES = {"default": (3, 5, 10, 50), "default bootstrap": (5, 10), "published": (5, 10, 50)}
+# The runs, data sets and data sizes of each system. The last four cost up to ten times as much,
+# and the papers' tables have three of them at other sizes.
+ALL = SIZES["default"]
 SYSTEMS = (
-    (bq.systems.biomanufacturing, 2000, CHEAP | {"default": CHEAP["default"] | {10: 500}}),
-    (bq.systems.mm1k, 2000, CHEAP),
-    (bq.systems.inventory, 1000, CHEAP),
-    (problems.rare_event, 10_000, CHEAP),
-    (problems.kinked, 2000, CHEAP),
-    (problems.heavy_tailed, 2000, CHEAP),
-    (problems.saturated, 2000, CHEAP),
-    (problems.sparse, 2000, CHEAP),
-    (bq.systems.activity_network, 2000, costly(3, 5, 10)),
-    (bq.systems.engineer_to_order, 2000, costly(5, 10)),
-    (bq.systems.cell_culture, 2000, costly(5)),
-    (bq.systems.queueing_network, 1000, costly(5)),
+    (bq.systems.biomanufacturing, 2000, 500, ALL),
+    (bq.systems.mm1k, 2000, 500, ALL),
+    (bq.systems.inventory, 1000, 500, ALL),
+    (problems.rare_event, 10_000, 500, ALL),
+    (problems.kinked, 2000, 500, ALL),
+    (problems.heavy_tailed, 2000, 500, ALL),
+    (problems.saturated, 2000, 500, ALL),
+    (problems.sparse, 2000, 500, ALL),
+    (bq.systems.activity_network, 2000, 100, (3, 5, 10)),
+    (bq.systems.engineer_to_order, 2000, 100, (5, 10)),
+    (bq.systems.cell_culture, 2000, 100, (5,)),
+    (bq.systems.queueing_network, 1000, 100, (5,)),
 )
 METHODS = {"default bootstrap": "bootstrap", "published": "published"}
 
@@ -63,11 +54,11 @@ def median_row(row, values, divisor=None):
 
 if __name__ == "__main__":
     args, table = options(__doc__), []
-    for make, runs, plan in SYSTEMS[:8] if args.quick else SYSTEMS:
-        for name, sizes in plan.items():
+    for make, runs, count, own in SYSTEMS[:8] if args.quick else SYSTEMS:
+        for name, sizes in SIZES.items():
             fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
             system = make(method="bootstrap") if fitted and name != "default" else make()
-            for m, count in [(5, 2)] if args.quick else sizes.items():
+            for m in [5] if args.quick else sorted({*sizes} & {*own}):
                 method = METHODS.get(name) or against_response(system)
                 records = repeat(args, name, system, method, m, runs, count)
                 done = records[records["error"].isna()]
