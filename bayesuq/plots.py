@@ -99,7 +99,7 @@ def leave_one_out(result: Result, *, ax: Axes | None = None) -> Axes:
         xlabel="Predicted from the other points",
         ylabel=f"Simulated mean of {literal(result.output)}",
     )
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="upper left")
     return ax
 
 
