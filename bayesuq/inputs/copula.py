@@ -184,6 +184,12 @@ class Copula(Input):
             coupling.matching_ranks(coordinates[:, last], target[:, last])
         )
         values[:, last] = correlation.normal_to_spearman(joined)
+        # A few rows cannot show how the estimates go together, so most draws then follow their
+        # own correlations, and carry the uncertainty of those.
+        own_link = rng.random(count) < bootstrap.SMOOTHING / (
+            self.observations + bootstrap.SMOOTHING
+        )
+        values[own_link] = self._paired(values[own_link], joined[own_link], rng)
         notes = [
             n
             for name, d in zip(self.marginals, own, strict=True)
@@ -193,6 +199,25 @@ class Copula(Input):
         return Draws(
             self.parameters, values, {**chains.diagnostics, "repaired": repaired}, tuple(notes)
         )
+
+    def _paired(self, values: Array, pairs: Array, rng: np.random.Generator) -> Array:
+        """Each marginal's draws reordered, so that their moments follow each row of ``pairs``.
+
+        As for normal data, two means have the correlation itself, and two spreads its square.
+        """
+        factors = np.linalg.cholesky(correlation.to_matrices(np.vstack([pairs, pairs**2])))
+        scores = factors @ rng.standard_normal((*factors.shape[:2], 1))
+        targets = np.concatenate(np.split(scores, 2), axis=2)
+        for j, (one, columns) in enumerate(
+            zip(self.marginals.values(), self._columns, strict=False)
+        ):
+            own = values[:, columns]
+            with np.errstate(all="ignore"):  # A moment that overflows still has its rank.
+                moments = one.moments(*own.T)
+            free = [i for i, moment in enumerate(moments) if np.ndim(moment)][: own.shape[1]]
+            drawn = np.column_stack([moments[i] for i in free])
+            values[:, columns] = own[coupling.matching_order(drawn, targets[:, j, free])]
+        return values
 
     def _link(self, coordinates: Array, rng: np.random.Generator) -> Array:
         """A root of the correlation between all estimates.
