@@ -7,22 +7,20 @@ from common import interval_measures, options, repeat, rows, save
 import bayesuq as bq
 
 SIZES = {"default": (3, 5, 10, 50), "default bootstrap": (5, 10), "published": (5, 10, 50)}
-# The runs, data sets and data sizes of each system. The last four cost up to ten times as much,
-# and the papers' tables have three of them at other sizes.
-ALL = SIZES["default"]
+# Each system and its runs. The last four are the costly ones.
 SYSTEMS = (
-    (bq.systems.biomanufacturing, 2000, 500, ALL),
-    (bq.systems.mm1k, 2000, 500, ALL),
-    (bq.systems.inventory, 1000, 500, ALL),
-    (problems.rare_event, 10_000, 500, ALL),
-    (problems.kinked, 2000, 500, ALL),
-    (problems.heavy_tailed, 2000, 500, ALL),
-    (problems.saturated, 2000, 500, ALL),
-    (problems.sparse, 2000, 500, ALL),
-    (bq.systems.activity_network, 2000, 100, (3, 5, 10)),
-    (bq.systems.engineer_to_order, 2000, 100, (5, 10)),
-    (bq.systems.cell_culture, 2000, 100, (5,)),
-    (bq.systems.queueing_network, 1000, 100, (5,)),
+    (bq.systems.biomanufacturing, 2000),
+    (bq.systems.mm1k, 2000),
+    (bq.systems.inventory, 1000),
+    (problems.rare_event, 10_000),
+    (problems.kinked, 2000),
+    (problems.heavy_tailed, 2000),
+    (problems.saturated, 2000),
+    (problems.sparse, 2000),
+    (bq.systems.activity_network, 2000),
+    (bq.systems.engineer_to_order, 2000),
+    (bq.systems.cell_culture, 2000),
+    (bq.systems.queueing_network, 1000),
 )
 METHODS = {"default bootstrap": "bootstrap", "published": "published"}
 
@@ -54,13 +52,13 @@ def median_row(row, values, divisor=None):
 
 if __name__ == "__main__":
     args, table = options(__doc__), []
-    for make, runs, count, own in SYSTEMS[:8] if args.quick else SYSTEMS:
+    for make, runs in SYSTEMS[:8] if args.quick else SYSTEMS:
         for name, sizes in SIZES.items():
             fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
             system = make(method="bootstrap") if fitted and name != "default" else make()
-            for m in [5] if args.quick else sorted({*sizes} & {*own}):
+            for m in [5] if args.quick else sizes:
                 method = METHODS.get(name) or against_response(system)
-                records = repeat(args, name, system, method, m, runs, count)
+                records = repeat(args, name, system, method, m, runs, 500)
                 done = records[records["error"].isna()]
                 measures = interval_measures(done, system.true_mean) | {
                     "warned": done["warnings"] != ""
