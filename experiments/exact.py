@@ -14,13 +14,17 @@ LEADS = ("lead1", "lead2", "lead3")
 WAIT = bq.systems.mm1k().response
 
 
+def rates(gaps, published_priors):
+    """The posterior of an exponential rate, at the quadrature's nodes."""
+    shares = special.ndtr(NODES).clip(1e-12, 1 - 1e-12)
+    return special.gammaincinv(len(gaps) + published_priors, shares) / (
+        gaps.sum() + published_priors
+    )
+
+
 def queue(data, published_priors=False):
     """By Gauss-Hermite quadrature over the two gamma posteriors."""
-    arrival, service = (
-        special.gammaincinv(len(x) + published_priors, special.ndtr(NODES).clip(1e-12, 1 - 1e-12))
-        / (x.sum() + published_priors)
-        for x in (data["arrival"], data["service"])
-    )
+    arrival, service = (rates(data[name], published_priors) for name in ("arrival", "service"))
     grid = {
         "arrival.rate": arrival.repeat(len(NODES)),
         "service.rate": np.tile(service, len(NODES)),

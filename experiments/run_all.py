@@ -10,6 +10,7 @@ STUDIES = (
     "xie2023_cell_culture",
     "xie2023_queueing_network",
     "xie2019",
+    "xie2019_floor",
     "xie2014",
     "akcay2017",
     "empirical",
