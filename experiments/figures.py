@@ -35,6 +35,10 @@ def dots(style):
     return {**style, "linestyle": ""}
 
 
+def title(system):
+    return "M/M/1/20" if system == "mm1k" else system.replace("_", " ")
+
+
 def sizes_axis(ax, sizes):
     ax.set_xscale("log")
     ax.set_xticks(sorted(set(sizes)), sorted(set(sizes)))
@@ -57,7 +61,7 @@ def midpoint_against_half_width(read):
             **dots(style),
         )
     truth, half = table["truth"].iloc[0], np.geomspace(0.2, 5, 60)
-    ax.plot(np.r_[truth - half[::-1], truth + half], np.r_[half[::-1], half], color="black", lw=0.7)
+    ax.plot(truth - half, half, truth + half, half, color="black", lw=0.7)
     ax.set(
         yscale="log",
         xlabel="Midpoint of the interval",
@@ -130,12 +134,15 @@ def against_size(ax, table, measure):
 
 def each_system(read, measure, label):
     systems = read("small_samples").groupby("system", sort=False)
-    figure, axes = plt.subplots(3, 4, figsize=(PAGE, 4.8), sharey=measure == "coverage")
+    figure, axes = plt.subplots(3, 4, figsize=(PAGE, 4.8))
     for ax, (name, own) in zip(axes.flat, systems, strict=False):
         against_size(ax, own, measure)
-        ax.set_title(name.replace("_", " "))
+        ax.set_title(title(name))
         if measure == "coverage":
             ax.axhspan(0.93, 0.975, color="0.9", lw=0)
+            ax.set_ylim(min(0.75, ax.get_ylim()[0]), 1.0)
+        elif (values := own.value[own.measure == measure]).max() > 50 * values.min() > 0:
+            ax.set_yscale("log")
         else:
             ax.set_ylim(bottom=0)
     figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
@@ -165,7 +172,8 @@ def headline(read):
         label = "bayesuq's default" if name == "default" else "published bootstrap"
         ax.errorbar(own.value, places, xerr=own.se, elinewidth=0.6, label=label, **dots(style))
     ax.axvline(0.95, color="black", lw=0.7)
-    ax.set_yticks(range(len(names)), [name.replace("_", " ") for name in names])
+    ax.set_yticks(range(len(names)), [title(name) for name in names])
+    ax.grid(axis="y", color="0.92", lw=0.5)
     ax.set(
         xlabel="Coverage from 5 observations\n(line: nominal; bars: 1 s.e.)",
         ylim=(len(names) - 0.5, -0.5),
