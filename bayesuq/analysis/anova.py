@@ -43,8 +43,9 @@ class Anova:
 
     def __init__(self, expansion: Expansion, X: Array, groups: Sequence[Columns]) -> None:
         self.X, self.groups = X, list(groups)
-        self._kept: dict[int, list[tuple[slice, Array]]] = {}
-        self._keep = len(X) * len(expansion.points) * len(self.groups) <= _KEPT_CELLS
+        # One block for all factors: the page faults of many small ones cost more than the algebra.
+        shape = len(self.groups), len(X), len(expansion.points)
+        self._kept = np.empty(shape) if np.prod(shape) <= _KEPT_CELLS else None
         self.expansion = expansion
         with small_problem(0):
             means = np.array([self._mean_factor(g) for g in range(len(self.groups))])
@@ -58,7 +59,7 @@ class Anova:
             covariances = self._covariances(means)
             self.main = self.effects.var(axis=0)
             shared, total, self.pairs = _interactions(self._v, covariances)
-        self._kept.clear()
+        self._kept = None
         self.shapley = self.main + np.maximum(shared, 0.0)
         self.total = np.maximum(self.main + total, self.shapley)
 
@@ -67,17 +68,18 @@ class Anova:
         """The whole variance."""
         return float(self.shapley.sum())
 
-    def _factors(self, group: int) -> Iterator[tuple[slice, Array]]:
+    def _factors(self, group: int, again: bool = False) -> Iterator[tuple[slice, Array]]:
         columns = self.groups[group]
         width = len(self.expansion.points)
         for rows in chunks(len(self.X), width, max(_CACHE_CELLS, 500 * width)):
-            yield rows, self.expansion.factor(self.X[rows, columns], columns)
+            kept = None if self._kept is None else self._kept[group, rows]
+            if again and kept is not None:
+                yield rows, kept
+            else:
+                yield rows, self.expansion.factor(self.X[rows, columns], columns, kept)
 
     def _mean_factor(self, group: int) -> Array:
         parts = self._factors(group)
-        if self._keep:
-            self._kept[group] = list(parts)
-            parts = iter(self._kept[group])
         return np.sum([np.ones(len(factor)) @ factor for _, factor in parts], axis=0) / len(self.X)
 
     def _linear(self, group: int, block: Array) -> Array:
@@ -92,7 +94,7 @@ class Anova:
         for g, scale in enumerate(self._scales):
             gram = np.zeros((size, size), order="F")
             self.effects[:, g] = self._linear(g, self.X[:, self.groups[g]])
-            for rows, factor in self._kept.get(g) or self._factors(g):
+            for rows, factor in self._factors(g, again=True):
                 factor -= means[g]
                 self.effects[rows, g] += factor @ (self._v * scale)
                 gram = blas.dsyrk(1 / len(self.X), factor.T, beta=1.0, c=gram, overwrite_c=1)

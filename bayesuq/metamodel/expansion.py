@@ -36,10 +36,10 @@ class Expansion:
             out[rows] += gaussian_factor(U[rows], self.points, self.theta) @ self.weights
         return out
 
-    def factor(self, block: Array, columns: slice | list[int]) -> Array:
+    def factor(self, block: Array, columns: slice | list[int], out: Array | None = None) -> Array:
         """The kernel's factor for some columns: shape (rows of ``block``, points)."""
         offsets = block - self.origin[columns]
-        return gaussian_factor(offsets, self.points[:, columns], self.theta[columns])
+        return gaussian_factor(offsets, self.points[:, columns], self.theta[columns], out)
 
 
 def project(X: Array, values: Array, theta: Array, size: int) -> tuple[Expansion, float]:

@@ -47,14 +47,14 @@ class Kernel:
         return self.variance + points**2 @ self.slopes
 
 
-def gaussian_factor(left: Array, right: Array, theta: Array) -> Array:
+def gaussian_factor(left: Array, right: Array, theta: Array, out: Array | None = None) -> Array:
     """``exp(-sum(theta * (left_i - right_j)**2))``, by one matrix product."""
     a = np.column_stack([left * (2 * theta), -(left**2 @ theta), np.ones(len(left))])
     b = np.column_stack([right, np.ones(len(right)), -(right**2 @ theta)])
-    out = a @ b.T
+    exponent = np.matmul(a, b.T, out=out)
     # The floor keeps subnormal numbers, which are very slow, out of later products.
-    np.clip(out, -150.0, 0.0, out=out)
-    return np.exp(out, out=out)
+    np.clip(exponent, -150.0, 0.0, out=exponent)
+    return np.exp(exponent, out=exponent)
 
 
 def factorise(matrix: Array, extra: Array) -> Array:
