@@ -197,11 +197,11 @@ def overheads(args):
     yield "microseconds for one sample()", best_time(run(sampling, 200, points=10))
     plain = run(lambda x, rng: x["a"].sample() + x["b"].sample(), 20_000)
     yield "microseconds a replication, with two inputs sampled", best_time(plain) / 0.02
-    runs = 40 if args.quick else 1500
-    yield (
-        "speed-up on two workers, 20 ms simulator",
-        best_time(run(busy, runs), 1) / best_time(run(busy, runs, workers=2), 1),
-    )
+    for runs in (40,) if args.quick else (1500, 6000):  # Starting workers is a fixed cost.
+        yield (
+            f"speed-up on two workers, 20 ms simulator, {runs} runs",
+            best_time(run(busy, runs), 1) / best_time(run(busy, runs, workers=2), 1),
+        )
 
 
 def analyses(args):
