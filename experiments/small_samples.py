@@ -22,6 +22,7 @@ SYSTEMS = (
     (bq.systems.cell_culture, 2000),
     (bq.systems.queueing_network, 1000),
 )
+COSTLY = {"default": 500, "default bootstrap": 200, "published": 100}  # data sets; others have 500
 METHODS = {"default bootstrap": "bootstrap", "published": "published"}
 
 
@@ -56,9 +57,10 @@ if __name__ == "__main__":
         for name, sizes in SIZES.items():
             fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
             system = make(method="bootstrap") if fitted and name != "default" else make()
+            count = 500 if (make, runs) in SYSTEMS[:8] else COSTLY[name]
             for m in [5] if args.quick else sizes:
                 method = METHODS.get(name) or against_response(system)
-                records = repeat(args, name, system, method, m, runs, 500)
+                records = repeat(args, name, system, method, m, runs, count)
                 done = records[records["error"].isna()]
                 measures = interval_measures(done, system.true_mean) | {
                     "warned": done["warnings"] != ""
