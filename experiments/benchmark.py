@@ -197,7 +197,7 @@ def overheads(args):
     yield "microseconds for one sample()", best_time(run(sampling, 200, points=10))
     plain = run(lambda x, rng: x["a"].sample() + x["b"].sample(), 20_000)
     yield "microseconds a replication, with two inputs sampled", best_time(plain) / 0.02
-    for runs in (40,) if args.quick else (1500, 6000):  # Starting workers is a fixed cost.
+    for runs in (40,) if args.quick else (1500, 6000):
         yield (
             f"speed-up on two workers, 20 ms simulator, {runs} runs",
             best_time(run(busy, runs), 1) / best_time(run(busy, runs, workers=2), 1),

@@ -141,7 +141,7 @@ def each_system(read, measure, label):
         if measure == "coverage":
             ax.axhspan(0.93, 0.975, color="0.9", lw=0)
             ax.set_ylim(min(0.75, ax.get_ylim()[0]), 1.0)
-        elif (values := own.value[own.measure == measure]).max() > 50 * values.min() > 0:
+        elif 1e-6 < (values := own.value[own.measure == measure]).min() / values.max() < 0.02:
             ax.set_yscale("log")
         else:
             ax.set_ylim(bottom=0)
