@@ -138,10 +138,11 @@ def each_system(read, measure, label):
     for ax, (name, own) in zip(axes.flat, systems, strict=False):
         against_size(ax, own, measure)
         ax.set_title(title(name))
+        values = own.value[own.measure == measure]
         if measure == "coverage":
             ax.axhspan(0.93, 0.975, color="0.9", lw=0)
             ax.set_ylim(min(0.75, ax.get_ylim()[0]), 1.0)
-        elif 1e-6 < (values := own.value[own.measure == measure]).min() / values.max() < 0.02:
+        elif 1e-6 < values.min() / values.max() < 0.02:  # A wide range, but none that rounds to 0.
             ax.set_yscale("log")
         else:
             ax.set_ylim(bottom=0)

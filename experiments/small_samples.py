@@ -7,8 +7,8 @@ from common import interval_measures, options, repeat, rows, save
 import bayesuq as bq
 
 SIZES = {"default": (3, 5, 10, 50), "default bootstrap": (5, 10), "published": (5, 10, 50)}
-# Each system and its runs. The last four are the costly ones.
-SYSTEMS = (
+# Each system and its runs.
+CHEAP = (
     (bq.systems.biomanufacturing, 2000),
     (bq.systems.mm1k, 2000),
     (bq.systems.inventory, 1000),
@@ -17,12 +17,14 @@ SYSTEMS = (
     (problems.heavy_tailed, 2000),
     (problems.saturated, 2000),
     (problems.sparse, 2000),
+)
+COSTLY = (
     (bq.systems.activity_network, 2000),
     (bq.systems.engineer_to_order, 2000),
     (bq.systems.cell_culture, 2000),
     (bq.systems.queueing_network, 1000),
 )
-COSTLY = {"default": 500, "default bootstrap": 200, "published": 100}  # data sets; others have 500
+COSTLY_DATA_SETS = {"default": 500, "default bootstrap": 200, "published": 100}
 METHODS = {"default bootstrap": "bootstrap", "published": "published"}
 
 
@@ -53,11 +55,11 @@ def median_row(row, values, divisor=None):
 
 if __name__ == "__main__":
     args, table = options(__doc__), []
-    for make, runs in SYSTEMS[:8] if args.quick else SYSTEMS:
+    for make, runs in CHEAP if args.quick else CHEAP + COSTLY:
         for name, sizes in SIZES.items():
             fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
             system = make(method="bootstrap") if fitted and name != "default" else make()
-            count = 500 if (make, runs) in SYSTEMS[:8] else COSTLY[name]
+            count = 500 if (make, runs) in CHEAP else COSTLY_DATA_SETS[name]
             for m in [5] if args.quick else sizes:
                 method = METHODS.get(name) or against_response(system)
                 records = repeat(args, name, system, method, m, runs, count)
