@@ -118,6 +118,13 @@ def kinds():
     }
 
 
+def joint():
+    return {
+        "copula": bq.Copula({"a": bq.Exponential(TIMES), "b": bq.Poisson(COUNTS)}),
+        "rows": bq.Empirical(pd.DataFrame(PAIR)),
+    }
+
+
 def own_code():
     regression = bq.BetaRegression({"yield": SHARES, "dose": TIMES}, features=["dose"])
     return {
@@ -161,6 +168,7 @@ STUDIES = {
     "conjugate": (conjugate, "bayes", "default"),
     "priors": (priors, "bayes", "default"),
     "kinds": (kinds, "bootstrap", "default"),
+    "joint": (joint, "bayes", "default"),
     "own_code": (own_code, "bootstrap", "default"),
     "published_bayes": (small, "bayes", "published"),
     "published_bootstrap": (small, "bootstrap", "published"),
@@ -175,7 +183,7 @@ STUDIES = {
 #: For each unfinished checkpoint: the runs asked for, and those made before the interruption.
 UNFINISHED = {
     "first_stage": (200, 15),
-    "later_stage": (300, 250),
+    "later_stage": (300, 130),
     "published_stage": (100, 45),
     "models": (100, 15),
 }
