@@ -5,6 +5,7 @@ place of a run that was not yet planned is pinned: a later release may improve t
 """
 
 import functools
+import importlib.metadata
 import json
 import shutil
 import zipfile
@@ -22,9 +23,20 @@ from bayesuq.cli import main
 FOLDER = Path(__file__).with_name("format1")
 STATUS = np.array(["pending", "done", "failed", "withdrawn"])
 #: The inputs that hold the user's code, and must be passed again before a run.
-WITH_CODE = {"own_code": ["gumbel", "scipy", "yield"], "models": ["model", "culture"]}
+WITH_CODE = {"own_code": ["gumbel", "scipy"], "models": ["model", "culture"]}
 SIMULATORS = {"decision": cases.newsvendor, "failed_runs": cases.unreliable}
 pytestmark = pytest.mark.filterwarnings("ignore::bayesuq.BayesUQWarning")
+
+
+def with_inputs_passed_again(names):
+    """Parameters for a test that hands the user's inputs to a file written under PyMC 5."""
+    refused = pytest.mark.xfail(
+        not importlib.metadata.version("pymc").startswith("5."),
+        reason="A PyMC model is known by its printed form, which differs between PyMC 5 and 6.",
+        raises=bq.FileError,
+        strict=True,
+    )
+    return [pytest.param(name, marks=[refused] * (name == "models")) for name in names]
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +60,8 @@ def shown(name):
 
 @functools.cache
 def inputs_of(name):
-    return cases.STUDIES[name][0]()
+    # A regression is known by its draws, whose last digits depend on the libraries and machine.
+    return {key: one for key, one in cases.STUDIES[name][0]().items() if key != "yield"}
 
 
 def copy_of(name, folder):
@@ -112,21 +125,25 @@ def test_a_study_opens_whole_and_survives_another_save(name, tmp_path):
     study = bq.Study.load(FOLDER / f"{name}.bayesuq")
     assert_whole(study, name)
     study.save(tmp_path / "again.bayesuq")
-    again = bq.Study.load(tmp_path / "again.bayesuq", inputs=inputs_of(name))
+    again = bq.Study.load(tmp_path / "again.bayesuq")
     assert_whole(again, name)
     if name not in cases.UNFINISHED:  # Those are analysed once they are finished.
         assert_analysis_holds_the_file(again, name)
 
 
-@pytest.mark.parametrize("name", cases.STUDIES)
-def test_a_study_knows_its_own_data_and_settings(name):
+@pytest.mark.parametrize("name", with_inputs_passed_again(cases.STUDIES))
+def test_a_study_knows_its_own_data_and_settings(name, tmp_path):
     path = FOLDER / f"{name}.bayesuq"
-    bq.Study.load(path, inputs=inputs_of(name))
+    bq.Study.load(path).save(tmp_path / "again.bayesuq")
+    for file in (path, tmp_path / "again.bayesuq"):
+        bq.Study.load(file, inputs=inputs_of(name))
     with pytest.raises(bq.FileError):
         bq.Study.load(path, inputs={next(iter(inputs_of(name))): bq.Exponential(cases.OTHER)})
 
 
-@pytest.mark.parametrize("name", [name for name in cases.STUDIES if name != "open_runs"])
+@pytest.mark.parametrize(
+    "name", with_inputs_passed_again(n for n in cases.STUDIES if n != "open_runs")
+)
 def test_stored_runs_replay(name):
     code = {key: inputs_of(name)[key] for key in WITH_CODE.get(name, [])}
     study = bq.Study.load(FOLDER / f"{name}.bayesuq", inputs=code)
@@ -181,7 +198,7 @@ def test_a_finished_study_takes_more_runs():
     assert_has_runs(study, raw("kinds"), np.arange(80))
 
 
-@pytest.mark.parametrize("name", cases.UNFINISHED)
+@pytest.mark.parametrize("name", with_inputs_passed_again(cases.UNFINISHED))
 def test_an_unfinished_checkpoint_continues_with_the_same_call(name, tmp_path):
     stored, path = raw(name), copy_of(name, tmp_path)
     (request,), (budget, made) = stored["requests"], cases.UNFINISHED[name]
