@@ -2,7 +2,7 @@
 
 python run.py example      the first example
 python run.py test         the tests; further arguments go to pytest
-python run.py lint         ruff and mypy
+python run.py lint         ruff, mypy and the direction of imports
 python run.py notebooks    execute the notebooks
 python run.py experiments  every table and figure; further arguments go to experiments/run_all.py
 """
@@ -20,7 +20,12 @@ TASKS = {
     "test": ("[test]", [["-m", "pytest", "-n", "2"]]),
     "lint": (
         "[lint]",
-        [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
+        [
+            ["-m", "ruff", "check"],
+            ["-m", "ruff", "format", "--check"],
+            ["-m", "mypy"],
+            ["-c", "from importlinter import cli; cli.lint_imports_command()"],
+        ],
     ),
     "notebooks": ("[test]", [["-m", "pytest", "-n", "2", "-m", "notebook", "tests/test_docs.py"]]),
     "experiments": ("[test]", [["experiments/run_all.py"]]),

@@ -1,31 +1,31 @@
 """Honest intervals for stochastic simulations that are driven by a little real data."""
 
-from . import errors, plots, systems
-from .analysis import reference
+from . import errors, plots, reference, systems
 from .decisions import BatchCosts, BatchDecision, size_batch, value_of_runs
 from .errors import BayesUQWarning, FileError, InputError
-from .inputs.bounded import Beta, Triangular, Uniform
-from .inputs.catalogue import rank_families
-from .inputs.continuous import Exponential, Gamma, LogNormal, Normal, Weibull
-from .inputs.copula import Copula
+from .inputs.base import Distribution, Draws, Input
 from .inputs.decision import Decision
-from .inputs.discrete import Bernoulli, Categorical, NegativeBinomial, Poisson
+from .inputs.dependent.copula import Copula
+from .inputs.dependent.multivariate import MultivariateNormal
 from .inputs.empirical import Empirical
-from .inputs.family import Family
+from .inputs.families.bounded import Beta, Triangular, Uniform
+from .inputs.families.catalogue import rank_families
+from .inputs.families.continuous import Exponential, Gamma, LogNormal, Normal, Weibull
+from .inputs.families.discrete import Bernoulli, Categorical, NegativeBinomial, Poisson
+from .inputs.families.family import Family
 from .inputs.known import Known
 from .inputs.mechanistic import Mechanistic
-from .inputs.multivariate import MultivariateNormal
 from .inputs.posterior import Posterior
-from .inputs.priors import Prior
 from .inputs.regression import BetaRegression, BetaRegressionFit
-from .io.latex import to_latex
-from .io.tables import read_data
+from .inputs.sampling.priors import Prior
 from .metamodel.kriging import StochasticKriging
+from .reporting.latex import to_latex
 from .result import Result
 from .simulation.command import Command
 from .simulation.contract import vectorized
 from .simulation.runner import SimulationError
 from .study import Study, analyze
+from .tables.files import read_data
 
 __version__ = "0.1.0"
 
@@ -41,11 +41,14 @@ __all__ = [
     "Command",
     "Copula",
     "Decision",
+    "Distribution",
+    "Draws",
     "Empirical",
     "Exponential",
     "Family",
     "FileError",
     "Gamma",
+    "Input",
     "InputError",
     "Known",
     "LogNormal",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import numbers
+import operator
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -15,6 +16,8 @@ from .errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+#: A seed below this survives a reader of JSON that takes every number for a float.
+_EXACT_IN_JSON = 2**53
 
 
 def entropy_of(rng: Seed) -> int:
@@ -22,18 +25,28 @@ def entropy_of(rng: Seed) -> int:
     if isinstance(rng, numbers.Integral) and not isinstance(rng, bool) and int(rng) >= 0:
         return int(rng)
     try:
-        return int(np.random.default_rng(rng).integers(2**53))
+        return int(np.random.default_rng(rng).integers(_EXACT_IN_JSON))
     except (TypeError, ValueError):
         raise InputError(
             f"rng must be a whole number of 0 or more, a NumPy Generator or None; got {rng!r}."
         ) from None
 
 
-def stream(entropy: int, *purpose: object) -> np.random.Generator:
+def stream(entropy: int, *purpose: str | int) -> np.random.Generator:
     """The generator for one purpose. It does not depend on what was drawn for any other."""
-    digest = hashlib.blake2b(repr(purpose).encode(), digest_size=16).digest()
+    digest = hashlib.blake2b(_spelt(purpose).encode(), digest_size=16).digest()
     key = np.frombuffer(digest, "<u4").tolist()
     return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+
+
+def _spelt(purpose: tuple[str | int, ...]) -> str:
+    """A purpose as text. Seeded results depend on it, so it must never change.
+
+    Only the characters or the value count, not the type: NumPy's strings and integers, and
+    members of an enumeration, give what the plain ones do.
+    """
+    words = [str.__repr__(p) if isinstance(p, str) else f"{operator.index(p):d}" for p in purpose]
+    return f"({words[0]},)" if len(words) == 1 else f"({', '.join(words)})"
 
 
 def whole(setting: str, value: object, low: int, high: float = np.inf) -> int:

@@ -8,6 +8,9 @@ import sys
 import warnings
 from collections.abc import Iterable
 
+#: The start of the path of every file of this package.
+PACKAGE = os.path.dirname(__file__) + os.sep
+
 
 class InputError(ValueError):
     """Data or settings that cannot be analysed. The message names the cause and the remedy."""
@@ -67,9 +70,8 @@ class CheckpointWarning(BayesUQWarning):
 
 def emit(notes: Iterable[Warning]) -> None:
     """Issue warnings, pointing at the first caller outside this package."""
-    package = os.path.dirname(__file__) + os.sep
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    frame, level = sys._getframe(), 1  # noqa: SLF001
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(PACKAGE):
         frame, level = frame.f_back, level + 1
     for note in notes:
         warnings.warn(note, stacklevel=level)

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ._arrays import fraction, whole
-from .analysis import attribution, purchases, summary, value
-from .analysis.propagation import Propagation, Variance
-from .design.space import Points
+from .analysis import attribution, purchases, value
+from .analysis.findings import Findings
+from .analysis.propagation import Variance
 from .errors import BayesUQWarning, choose, emit
-from .inputs import nuts
+from .inputs.sampling import nuts
 from .metamodel.kriging import LeaveOneOut
+from .reporting import summary
+from .reporting.numbers import records
+from .reporting.report import write_report
+
+if TYPE_CHECKING:
+    from .study import Study
 
 
 class Result:
@@ -33,20 +38,11 @@ class Result:
         The runs that were used, and those that failed and were skipped.
     """
 
-    def __init__(
-        self,
-        study: Any,
-        output: str,
-        propagation: Propagation,
-        design: Points,
-        failed_runs: int,
-        notes: Iterable[BayesUQWarning],
-    ) -> None:
-        self.study, self.output, self.failed_runs = study, output, failed_runs
-        self.runs = int(propagation.surface.runs.counts.sum())
-        self._propagation, self._design, self._notes = propagation, design, list(notes)
-        self._planned = len(study._visible)
-        self._tables: dict[tuple[str, int], pd.DataFrame] = {}
+    def __init__(self, study: Study, findings: Findings) -> None:
+        self.study, self.findings = study, findings
+        self.output, self.runs = findings.target.output, findings.runs
+        self.failed_runs = findings.provenance.failed_runs
+        self._propagation = findings.propagation
 
     @property
     def estimate(self) -> float:
@@ -74,13 +70,11 @@ class Result:
     @property
     def warnings(self) -> tuple[BayesUQWarning, ...]:
         """Every warning about this result and its inputs."""
-        return tuple(self._notes)
+        return tuple(self.findings.warnings)
 
-    def _note(self, notes: Sequence[BayesUQWarning], *, issue: bool = True) -> None:
-        known = {str(note) for note in self._notes}
-        self._notes += [note for note in notes if str(note) not in known]
-        if issue:
-            emit(notes)
+    def _note(self, notes: Sequence[BayesUQWarning]) -> None:
+        self.findings.keep(notes)
+        emit(notes)
 
     def attribution(
         self, *, estimator: str = "exact", permutations: int = 200, within: str | None = None
@@ -110,12 +104,7 @@ class Result:
         self._note(attribution.attribution_warnings(self._propagation))
         if within is not None:
             return attribution.within(self._propagation, within)
-        return self._attribution(estimator, whole("permutations", permutations, 1)).copy()
-
-    def _attribution(self, estimator: str = "exact", permutations: int = 200) -> pd.DataFrame:
-        if (key := (estimator, permutations)) not in self._tables:
-            self._tables[key] = attribution.attribution(self._propagation, *key)
-        return self._tables[key]
+        return self.findings.attribution(estimator, whole("permutations", permutations, 1)).copy()
 
     def interactions(self) -> pd.DataFrame:
         """The variance of each pairwise interaction: a row and a column an uncertain input."""
@@ -128,10 +117,6 @@ class Result:
         The effect is the mean output at those parameters, less the mean over all draws.
         """
         return attribution.main_effect(self._propagation, name)
-
-    @cached_property
-    def _forecast(self) -> value.Forecast:
-        return value.forecast(self._propagation)
 
     def value_of_data(
         self, extra: int | Sequence[int] = (10, 50, 100), *, estimator: str = "preposterior"
@@ -151,7 +136,9 @@ class Result:
             A row an input, a column a count.
         """
         choose("estimator", estimator, value.ESTIMATORS)
-        table, notes = purchases.value_of_data(self._propagation, self._forecast, extra, estimator)
+        table, notes = purchases.value_of_data(
+            self._propagation, self.findings.forecast, extra, estimator
+        )
         self._note(attribution.attribution_warnings(self._propagation) + notes)
         return table
 
@@ -187,7 +174,7 @@ class Result:
         low, high = self.interval(level)
         prices = costs.to_dict() if isinstance(costs, pd.Series) else {} if costs is None else costs
         plan = purchases.plan_data(
-            self._propagation, self._forecast, high - low, budget, width, prices, run_cost
+            self._propagation, self.findings.forecast, high - low, budget, width, prices, run_cost
         )
         self._note(attribution.attribution_warnings(self._propagation))
         return plan
@@ -215,8 +202,8 @@ class Result:
         )
 
     def _summary(self, level: float) -> summary.Summary:
-        self._note(attribution.attribution_warnings(self._propagation), issue=False)
-        return summary.summarise(self, fraction("level", level))
+        self.findings.keep(attribution.attribution_warnings(self._propagation))
+        return summary.summarise(self.findings, fraction("level", level))
 
     def summary(self, level: float = 0.95) -> str:
         """The result in plain words: the interval, and whether more data or runs would help."""
@@ -238,19 +225,20 @@ class Result:
             "interval": list(self.interval(level)),
             "interval_input_only": list(self.interval(level, simulation_error=False)),
             "variance": {**vars(variance), "total": variance.total},
-            "attribution": summary.records(self._attribution()),
+            "attribution": records(self.findings.attribution()),
             "advice": advice,
             "method": self.study.method,
             "procedure": self.study.procedure,
             "seed": self.study.seed,
             "runs": self.runs,
             "failed_runs": self.failed_runs,
-            "points": len(self._design),
-            "warnings": [{"category": type(w).__name__, "message": str(w)} for w in self._notes],
+            "points": len(self.findings.design),
+            "warnings": [
+                {"category": type(w).__name__, "message": str(w)} for w in self.findings.warnings
+            ],
         }
 
     def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
         """Write a self-contained HTML report: summary, plots, warnings, and how to reproduce it."""
-        from .report import write_report
-
-        write_report(self, path, level)
+        self.findings.keep(attribution.attribution_warnings(self._propagation))
+        write_report(self, path, fraction("level", level))

@@ -14,8 +14,9 @@ import pandas as pd
 
 from ._arrays import Seed, entropy_of, whole
 from .analysis import trust
-from .analysis.propagation import Propagation, can_fit, propagate
-from .analysis.schedule import Schedule, run_settings
+from .analysis.findings import Findings, Provenance
+from .analysis.propagation import can_fit, propagate
+from .analysis.targets import Mean, Target
 from .decisions.simulated import SimulatedDecision, decide
 from .design.space import Points, Space, check_inputs
 from .errors import (
@@ -27,11 +28,10 @@ from .errors import (
     emit,
     suggest,
 )
-from .inputs.base import MAX_DRAWS, METHODS, MIN_DRAWS, PROCEDURES, Input
-from .inputs.decision import Decision
-from .io import archive
-from .io.checkpoint import Checkpoint
+from .inputs.base import MAX_DRAWS, METHODS, MIN_DRAWS, Input
+from .procedures import procedure_named
 from .result import Result
+from .sequential.schedule import Schedule
 from .simulation import calls, exchange
 from .simulation.contract import Simulator, call, check_simulator, is_vectorized
 from .simulation.executors import Pool, open_pool
@@ -39,6 +39,9 @@ from .simulation.fingerprint import fingerprint
 from .simulation.ledger import DONE, FAILED, PENDING, Ledger, Request
 from .simulation.progress import Progress
 from .simulation.runner import SimulationError, job_of, run_pending
+from .simulation.settings import RunSettings
+from .storage import archive
+from .storage.checkpoint import Checkpoint
 
 Path = str | os.PathLike[str]
 ON_ERROR = ("stop", "skip")
@@ -78,9 +81,10 @@ class Study:
         rng: Seed = None,
     ) -> None:
         choose("method", method, METHODS)
-        choose("procedure", procedure, PROCEDURES)
-        usual = 1000 if procedure == "published" else 4000
-        self._draws = usual if draws is None else whole("draws", draws, MIN_DRAWS, MAX_DRAWS)
+        self._procedure = procedure_named(procedure)
+        if draws is None:
+            draws = self._procedure.draws
+        self._draws = whole("draws", draws, MIN_DRAWS, MAX_DRAWS)
         self.inputs: Mapping[str, Input] = MappingProxyType(check_inputs(inputs, self._draws))
         self.method, self.procedure, self.seed = method, procedure, entropy_of(rng)
         self._seeded = rng is not None
@@ -96,7 +100,7 @@ class Study:
 
     @cached_property
     def _space(self) -> Space:
-        return Space.draw(self.inputs, self._draws, self.method, self.procedure, self.seed)
+        return Space.draw(self.inputs, self._draws, self.method, self._procedure, self.seed)
 
     @cached_property
     def _input_notes(self) -> list[BayesUQWarning]:
@@ -111,7 +115,7 @@ class Study:
 
     @cached_property
     def _schedule(self) -> Schedule:
-        return Schedule(self._space, self.method, self.procedure, self.seed)
+        return Schedule(self._space, self.method, self._procedure, self.seed)
 
     @property
     def _visible(self) -> Ledger:
@@ -124,8 +128,7 @@ class Study:
 
     def diagnostics(self) -> pd.DataFrame:
         """A row an input: its sampler and, after NUTS, R-hat, effective size and divergences."""
-        rows = {name: block.draws.diagnostics for name, block in self._space.blocks.items()}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("input")
+        return self._space.diagnostics()
 
     def runs(self) -> pd.DataFrame:
         """A row a run: its point, seed and parameters, ``status``, outputs, and any ``failure``."""
@@ -172,14 +175,19 @@ class Study:
         """
         check_simulator(simulator)
         choose("on_error", on_error, ON_ERROR)
-        settings = run_settings(
-            runs, points, replications, simulation_share, output, self.procedure
+        settings = RunSettings.checked(
+            self._procedure,
+            runs,
+            points=points,
+            replications=replications,
+            simulation_share=simulation_share,
+            output=output,
         )
         store = None if checkpoint is None else self._open_checkpoint(checkpoint)
         with open_pool(workers, executor) as pool:
             index = self._begin(settings, fingerprint(simulator))
             try:
-                with Progress("Simulating", settings["runs"], progress) as bar:
+                with Progress("Simulating", settings.runs, progress) as bar:
                     self._carry_out(index, simulator, pool, on_error == "skip", store, bar)
             except SimulationError as error:
                 error.study = self
@@ -208,7 +216,7 @@ class Study:
         bar: Progress,
     ) -> None:
         ledger = self._ledger
-        first, output = ledger.requests[index].first_run, ledger.requests[index].settings["output"]
+        first, output = ledger.requests[index].first_run, ledger.requests[index].settings.output
 
         def after() -> None:
             made = int(np.count_nonzero(ledger.status[first:] != PENDING))
@@ -225,15 +233,13 @@ class Study:
             if not self._schedule.extend(ledger):
                 ledger.requests[index].finished = True
 
-    def _begin(self, settings: dict[str, Any], simulator: str) -> int:
+    def _begin(self, settings: RunSettings, simulator: str) -> int:
         """The index of the request that this call makes or continues."""
         ledger = self._ledger
-        ledger.require_output(settings["output"])
+        ledger.require_output(settings.output)
         request = Request(settings, len(ledger), simulator=simulator)
-        index, first = (
-            calls.begin(ledger, self._calls, request, self._schedule.check),
-            not self._calls,
-        )
+        first = self._calls == 0
+        index = calls.begin(ledger, self._calls, request, self._schedule.check)
         self._calls = index + 1
         known = {str(note) for note in self._input_notes}
         changed = [n for n in calls.simulator_warnings(ledger, simulator) if str(n) not in known]
@@ -255,8 +261,10 @@ class Study:
         if runs is None and points is None and replications is None:
             rows = np.flatnonzero(self._visible.status == PENDING)
             return exchange.table(self._space, self._ledger, rows)
-        settings = run_settings(runs, points, replications, None, None, self.procedure)
-        index = self._begin({**settings, "ask": True}, "")
+        settings = RunSettings.checked(
+            self._procedure, runs, points=points, replications=replications, ask=True
+        )
+        index = self._begin(settings, "")
         ledger = self._ledger
         if not ledger.requests[index].stage_ends:
             self._schedule.extend(ledger)
@@ -291,43 +299,43 @@ class Study:
         run = whole("run", run, 0, len(self._ledger) - 1)
         return call(simulator, job_of(self._ledger, self._space, run, is_vectorized(simulator)))
 
-    def analyze(self, output: str | None = None) -> Result:
+    def analyze(self, output: str | Target | None = None) -> Result:
         """Fit the metamodel and give the result for one output; by default the first."""
         if self._space.decision is not None:
             raise InputError(
                 f"Input {self._space.decision!r} is a Decision, so use study.decide(). For an "
                 "interval at one value of it, make a study with bq.Known(value) in its place."
             )
-        output, propagation, notes = self._propagate(output)
-        ledger = self._visible
-        design = ledger.points[ledger.finished(output)[0]]
-        return Result(self, output, propagation, design, ledger.count(FAILED), notes)
+        return Result(self, self._findings(output))
 
     def decide(self, output: str | None = None) -> SimulatedDecision:
         """The value of the study's `Decision` with the lowest mean output over all draws."""
         if self._space.decision is None:
             raise InputError("No input is a decision. Add one, such as bq.Decision(0, 100).")
-        _, propagation, notes = self._propagate(output)
-        decision = decide(propagation, self._space.decision, notes)
-        emit(decision.warnings[len(notes) :])
+        findings = self._findings(output)
+        decision = decide(findings.propagation, self._space.decision, findings.warnings)
+        emit(decision.warnings[len(findings.warnings) :])
         return decision
 
-    def _propagate(self, output: str | None) -> tuple[str, Propagation, list[BayesUQWarning]]:
+    def _findings(self, output: str | Target | None) -> Findings:
         ledger, dimension = self._visible, self._space.dimension
-        if not can_fit(ledger, dimension):
-            failed = f" ({ledger.count(FAILED)} failed: see study.runs())" * bool(ledger.failures)
+        runs, failed = ledger.finished(), ledger.count(FAILED)
+        if not can_fit(runs, dimension):
+            failures = f" ({failed} failed: see study.runs())" if failed else ""
             raise InputError(
-                f"Too few runs to analyse: {ledger.count(DONE)} have finished{failed}. It takes "
+                f"Too few runs to analyse: {ledger.count(DONE)} have finished{failures}. It takes "
                 f"{dimension + 2} design points, and three repeated runs among them. Add some "
                 "with study.run, or with study.ask and study.tell."
             )
-        ledger.require_output(output)
-        output = output or next(iter(ledger.outputs))
-        propagation = propagate(self._space, ledger, output, self.procedure, self.seed)
+        if not isinstance(output, Target):
+            ledger.require_output(output)
+            output = Mean(output or next(iter(ledger.outputs)))
+        propagation = propagate(self._space, runs, output, self._procedure, self.seed)
         notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
         notes += trust.run_warnings(ledger) + trust.metamodel_warnings(propagation)
         emit(notes)
-        return output, propagation, self._input_notes + notes
+        provenance = Provenance(self.method, tuple(ledger.requests), tuple(ledger.outputs), failed)
+        return Findings(output, propagation, runs.points, provenance, self._input_notes + notes)
 
     @property
     def _identity(self) -> tuple[str, str, int, int | None]:
@@ -335,7 +343,7 @@ class Study:
 
     def _stored(self) -> archive.Stored:
         return archive.Stored(
-            self.method, self.procedure, self.seed, self._space, self._ledger, self._input_notes
+            self.method, self._procedure, self.seed, self._space, self._ledger, self._input_notes
         )
 
     def _adopt(self, stored: archive.Stored) -> None:
@@ -359,11 +367,6 @@ class Study:
                 self._calls = last  # The call that was to finish this request already has.
         return store
 
-    def _catch_up(self, path: Path) -> None:
-        """Take every run in this study's checkpoint, as if the calls that made them were past."""
-        self._open_checkpoint(path)
-        self._calls = len(self._ledger.requests)
-
     def save(self, path: Path, *, overwrite: bool = False) -> None:
         """Write data, draws, design and every run to one file, atomically and with no pickle.
 
@@ -386,11 +389,18 @@ class Study:
         """
         stored = archive.read(path)
         study = cls.__new__(cls)
-        study.method, study.procedure = stored.method, stored.procedure
+        study.method, study.procedure = stored.method, stored.procedure.name
+        study._procedure = stored.procedure
         study.inputs = MappingProxyType(archive.reattached(stored, inputs or {}, path))
         study._draws, study._calls = len(stored.space.X), len(stored.ledger.requests)
         study._adopt(stored)
         return study
+
+
+def catch_up(study: Study, checkpoint: Path) -> None:
+    """Take every run in a study's checkpoint, as if the calls that made them were past."""
+    study._open_checkpoint(checkpoint)
+    study._calls = len(study._ledger.requests)
 
 
 def analyze(
@@ -430,6 +440,6 @@ def analyze(
         )
         raise TypeError(f"analyze() has no option {option!r}. {hint}")
     study = Study(inputs, method=method, procedure=procedure, draws=draws, rng=rng)
-    if any(isinstance(one, Decision) for one in study.inputs.values()):
+    if any(one.choice() for one in study.inputs.values()):
         raise InputError("With a Decision, use bq.Study(inputs).run(simulator, runs).decide().")
     return study.run(simulator, runs, output=output, **options).analyze(output)

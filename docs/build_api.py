@@ -26,14 +26,16 @@ BATCHES = [
 ]
 TOOLS = ["StochasticKriging", "read_data", "to_latex", "BayesUQWarning", "InputError", "FileError"]
 MODULES = ["errors", "plots", "reference", "systems"]
+OWN = ["Input", "Draws", "Distribution"]
 INPUTS = [
     "Family",
-    *(n for n in bq.__all__ if n not in (*STUDIES, *BATCHES, *TOOLS, *MODULES, "Family")),
+    *(n for n in bq.__all__ if n not in (*STUDIES, *BATCHES, *TOOLS, *MODULES, *OWN, "Family")),
 ]
 RETURNED = {kind.__name__: kind for kind in (Variance, SimulatedDecision, LeaveOneOut)}
 SECTIONS = {
     "Studies": named("bq.", bq, STUDIES) | RETURNED,
     "Inputs": named("bq.", bq, INPUTS),
+    "Inputs of your own": named("bq.", bq, OWN),
     "Batch sizing": named("bq.", bq, BATCHES),
     "Tools": named("bq.", bq, TOOLS),
     **{f"bq.{m}": named(f"bq.{m}.", getattr(bq, m), getattr(bq, m).__all__) for m in MODULES[1:]},
@@ -41,7 +43,14 @@ SECTIONS = {
 #: Inputs have further methods that serve the package itself; only these are for users.
 METHODS = {
     "bq.Family": ["draw", "model", "check"],
+    "bq.Input": ["parameters", "sample_parameters", "distribution", "record", "observations"],
     "bq.Empirical": ["weights"],
+    "bq.BatchDecision": [
+        "cost_of_ignoring_uncertainty",
+        "perfect_information",
+        "cost_at",
+        "to_dict",
+    ],
     "bq.StochasticKriging": ["fit", "predict", "leave_one_out"],
 }
 

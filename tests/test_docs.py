@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from support import assert_ends
 
@@ -56,14 +57,30 @@ def test_notebook(path):
     assert notebook.cells[-1].outputs
 
 
-def test_the_manuals_new_family_works(rng):
+@pytest.fixture
+def namespace():
+    """What the examples of the page on development define."""
     namespace = {"bq": bq, "np": np}
-    exec(
-        re.search(r"```python\n(.*?)```", (ROOT / "docs/development.md").read_text("utf-8"), re.S)[
-            1
-        ],
-        namespace,
+    page = (ROOT / "docs/development.md").read_text("utf-8")
+    for code in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(code, namespace)
+    return namespace
+
+
+def test_the_manuals_new_input_target_and_plot_work(namespace):
+    simulate = bq.vectorized(lambda x, rng, n: x["a"].sample(n) + rng.random(n))
+    study = bq.Study({"a": namespace["Between"](0.2, 0.8)}, rng=1).run(simulate, 20_000)
+    result = study.analyze(namespace["Exceeds"]("output", 1))
+    error = 4 * 2 * result.variance.simulation**0.5
+    assert result.interval(0.8) == pytest.approx((0.26, 0.74), abs=error)
+    assert "True probability that output exceeds 1" in str(result)
+    assert (
+        namespace["runs_by_point"](result, ax=Figure().subplots()).lines[0].get_ydata().sum()
+        == 20_000
     )
+
+
+def test_the_manuals_new_family_works(namespace, rng):
     data = rng.gumbel(-3, 2, 400)
     inputs = {"a": namespace["Gumbel"](data)}
     result = bq.analyze(lambda x, _: x["a"].mean, inputs, runs=100, method="bootstrap", rng=1)

@@ -9,7 +9,7 @@ from support import assert_ends, product, two_inputs
 
 import bayesuq as bq
 from bayesuq.errors import FitWarning, MetamodelWarning
-from bayesuq.inputs import nuts
+from bayesuq.inputs.sampling import nuts
 
 HEAVY = pytest.mark.filterwarnings("ignore::bayesuq.errors.HeavyTailWarning")
 

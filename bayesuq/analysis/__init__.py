@@ -1,1 +1,1 @@
-"""What the metamodel says about the draws: intervals, attribution, the value of data."""
+"""From runs to numbers: targets, interval, attribution, value of data, checks of trust."""

@@ -25,7 +25,11 @@ from ..metamodel.expansion import Expansion
 from ..metamodel.threads import small_problem
 
 Columns = slice | list[int]
+#: Kernel factors are kept for the second pass if they fit in 160 MB.
 _KEPT_CELLS = 20_000_000
+#: A term whose mean over the draws has a smaller logarithm is out of their reach.
+_OUT_OF_REACH = -120
+#: Blocks of these sizes stay in the processor's cache.
 _CACHE_CELLS, _CACHE_COLUMNS = 100_000, 2000
 
 
@@ -51,7 +55,7 @@ class Anova:
             means = np.array([self._mean_factor(g) for g in range(len(self.groups))])
             means = means.reshape(len(self.groups), len(expansion.points))
             # A term that no draw comes near adds nothing, and would overflow the ratios.
-            near = np.log(means).sum(axis=0) > -120
+            near = np.log(means).sum(axis=0) > _OUT_OF_REACH
             self.expansion = replace(expansion, weights=expansion.weights * near)
             self._scales = np.where(near, 1 / means, 0.0)
             self._v = self.expansion.weights * means.prod(axis=0)

@@ -15,8 +15,16 @@ from .propagation import Propagation
 from .value import laplace_variances
 
 ESTIMATORS = ("exact", "enumeration", "permutations", "laplace")
+#: The shares are called rough if they leave out more than this part of the variation.
 MAX_MISSED = 0.1
+#: Surfaces drawn for the error bars: ten then lie beyond each end of a 95% range.
 _SURFACES = 400
+#: They are evaluated at five draws for each coefficient of their regression, within these limits.
+_DRAWS_PER_TERM, _FEWEST_DRAWS, _MOST_DRAWS = 5, 300, 2500
+#: An input's effect is nearly collinear with its coordinates; this ridge keeps them apart.
+_RIDGE = 1e-3
+#: A main-effect table is thinned to about so many rows.
+_CURVE_ROWS = 4000
 
 
 def attribution_warnings(propagation: Propagation) -> list[BayesUQWarning]:
@@ -35,7 +43,7 @@ def attribution_warnings(propagation: Propagation) -> list[BayesUQWarning]:
                 "runs, and check that the simulator uses its inputs."
             )
         ]
-    if (missed := propagation.restated[1]) > MAX_MISSED:
+    if (missed := propagation.output_expansion[1]) > MAX_MISSED:
         return [
             MetamodelWarning(
                 f"The variances leave out {missed:.0%} of the metamodel's variation (limit "
@@ -49,8 +57,11 @@ def attribution_warnings(propagation: Propagation) -> list[BayesUQWarning]:
 def attribution(propagation: Propagation, estimator: str, permutations: int) -> pd.DataFrame:
     """The table of `Result.attribution`."""
     if estimator == "exact":
-        anova, hidden = propagation.anova, propagation.hidden
-        columns = {name: getattr(anova, name) + hidden for name in ("shapley", "main", "total")}
+        anova, unexplained_effects = propagation.anova, propagation.unexplained_effects
+        columns = {
+            name: getattr(anova, name) + unexplained_effects
+            for name in ("shapley", "main", "total")
+        }
     elif estimator == "laplace":
         columns = {"main": laplace_variances(propagation, np.zeros(1))[:, 0]}
     else:
@@ -90,7 +101,8 @@ def _plausible_effects(propagation: Propagation, shapley: Array) -> Array:
     """
     anova, kriging = propagation.anova, propagation.surface.kriging
     rng = stream(propagation.entropy, "shares")
-    size = min(len(anova.X), max(300, 5 * (anova.X.shape[1] + len(shapley))), 2500)
+    terms = anova.X.shape[1] + len(shapley)
+    size = min(len(anova.X), max(_FEWEST_DRAWS, _DRAWS_PER_TERM * terms), _MOST_DRAWS)
     rows = rng.permutation(len(anova.X))[:size]
     X = anova.X[rows]
     covariance = kriging.covariance(X)
@@ -108,7 +120,7 @@ def _plausible_effects(propagation: Propagation, shapley: Array) -> Array:
     bases = [(b - b.mean(axis=0)) / (b.std(axis=0) + 1e-300) for b in bases]
     basis = np.hstack(bases)
     fitted = np.linalg.solve(
-        basis.T @ basis + 1e-3 * size * np.eye(basis.shape[1]), basis.T @ errors
+        basis.T @ basis + _RIDGE * size * np.eye(basis.shape[1]), basis.T @ errors
     )
     effects = np.empty((len(shapley), _SURFACES))
     ends = np.cumsum([b.shape[1] for b in bases])
@@ -160,7 +172,9 @@ def within(propagation: Propagation, name: str) -> pd.DataFrame:
     start = space.columns[name].start
     groups: list[Columns] = [[start + j for j in columns] for columns in parts.values()]
     groups += [space.columns[other] for other in space.uncertain if other != name]
-    effects = Anova(propagation.restated[0], propagation.central[1], groups).shapley[: len(parts)]
+    effects = Anova(propagation.output_expansion[0], propagation.central[1], groups).shapley[
+        : len(parts)
+    ]
     defined = propagation.surface.has_signal and effects.sum() > 0
     share = effects / effects.sum() if defined else np.full(len(parts), np.nan)
     shapley = effects / (effects.sum() or 1.0) * propagation.anova.shapley[index]
@@ -170,7 +184,7 @@ def within(propagation: Propagation, name: str) -> pd.DataFrame:
 def main_effect(propagation: Propagation, name: str) -> pd.DataFrame:
     """An input's parameters at each draw, and the mean output there less the overall mean."""
     index, block = uncertain_index(propagation, name), propagation.space.blocks[name]
-    rows = slice(None, None, max(1, len(block.X) // 4000))
+    rows = slice(None, None, max(1, len(block.X) // _CURVE_ROWS))
     table = pd.DataFrame(block.draws.values[rows], columns=list(block.draws.parameters))
     table["effect"] = propagation.anova.curve(index, block.X[rows])
     return table

@@ -11,8 +11,14 @@ import numpy as np
 from .._arrays import Array
 from .value import Forecast
 
+#: The budget is cut into at most so many steps; dynamic programming costs their square.
 _CELLS = 1500
-_POLISHED = 10
+#: Exchanges are tried among so many of the most promising inputs, for at most so many rounds.
+_POLISHED, _ROUNDS = 10, 20
+#: An exchange tries every count this near the present one, and so many more across the budget.
+_NEARBY, _ACROSS = 30, 40
+#: As good as infinitely many observations, with finite arithmetic.
+_UNLIMITED = 1e15
 _SLACK = 1 + 1e-12  # so that three at 0.1 fit a budget of 0.3
 
 
@@ -61,15 +67,15 @@ def spent(plan: Array, costs: Array) -> float:
 
 def _polished(forecast: Forecast, costs: Array, budget: float, plan: Array, items: Array) -> Array:
     best = float(forecast.removed(plan))
-    for _ in range(20):
+    for _ in range(_ROUNDS):
         before = best
         for i, j in itertools.product(items, repeat=2):
             others = np.where(np.isin(np.arange(len(plan)), (i, j)), 0, plan)
             money = budget * _SLACK - spent(others, costs)
             most = np.floor(money / costs[i])
-            nearby = np.clip(plan[i] + np.arange(-30, 31), 0, most)
-            trials = np.tile(others, (len(nearby) + 40, 1))
-            trials[:, i] = np.append(nearby, np.floor(np.linspace(0, most, 40)))
+            nearby = np.clip(plan[i] + np.arange(-_NEARBY, _NEARBY + 1), 0, most)
+            trials = np.tile(others, (len(nearby) + _ACROSS, 1))
+            trials[:, i] = np.append(nearby, np.floor(np.linspace(0, most, _ACROSS)))
             if i != j:
                 trials[:, j] = np.floor(np.maximum(money - trials[:, i] * costs[i], 0) / costs[j])
             values = forecast.removed(trials)
@@ -82,7 +88,7 @@ def _polished(forecast: Forecast, costs: Array, budget: float, plan: Array, item
 
 def most_removable(forecast: Forecast, costs: Array) -> float:
     """The variance that unlimited money would remove."""
-    return float(forecast.removed(np.where(np.isfinite(costs), 1e15, 0.0)))
+    return float(forecast.removed(np.where(np.isfinite(costs), _UNLIMITED, 0.0)))
 
 
 def cheapest_plan(forecast: Forecast, costs: Array, needed: float) -> Array:

@@ -11,16 +11,27 @@ from .._arrays import Array, stream
 from ..design.space import Space
 from ..errors import InputError
 from ..metamodel.expansion import Expansion, project
-from ..metamodel.noise import Replications
 from ..metamodel.surface import RARE, Surface, fit_surface
 from ..metamodel.threads import small_problem
-from ..simulation.ledger import Ledger
+from ..procedures import Procedure
+from ..simulation.ledger import Finished
 from .anova import Anova
 from .mixture import Mixture
+from .targets import Target, estimates
 
 #: A variance this many times its value without the outer 2% of draws is not to be trusted.
 HEAVY_TAIL = 1.75
+_OUTER = (0.01, 0.99)
+#: The central fractions of the draws that are then tried in turn.
 CENTRAL = (0.95, 0.9, 0.8)
+#: With many parameters nearly every draw has an outer one; at least this part is then kept.
+_LEAST_KEPT = 0.1
+#: The square of a variance of larger outputs would overflow.
+MAX_OUTPUT = 1e75
+#: The fewest and the most terms with which a linked metamodel is put on the output's scale.
+_EXPANSION_TERMS = (100, 400)
+#: The noise cannot be estimated from fewer repeated runs.
+_FEWEST_REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -48,35 +59,26 @@ class Variance:
         return self.input + self.simulation
 
 
-def replications_of(place: Array, y: Array) -> Replications:
-    """Finished runs by point. Differences in the last bits of a constant are no variation."""
-    if np.ptp(y) <= 8 * np.finfo(float).eps * np.abs(y).max():
-        y = np.full(len(y), np.median(y))
-    return Replications.of(place, y)
-
-
-def can_fit(ledger: Ledger, dimension: int) -> bool:
+def can_fit(runs: Finished, dimension: int) -> bool:
     """Whether the finished runs are enough for a metamodel."""
-    if not ledger.outputs:
-        return False
-    used, place, _ = ledger.finished(next(iter(ledger.outputs)))
-    return len(used) >= (dimension + 2 if dimension else 1) and len(place) >= len(used) + 3
+    needed = dimension + 2 if dimension else 1
+    return len(runs.points) >= needed and len(runs.place) >= len(runs.points) + _FEWEST_REPEATS
 
 
 def propagate(
-    space: Space, ledger: Ledger, output: str, procedure: str, entropy: int
+    space: Space, runs: Finished, target: Target, procedure: Procedure, entropy: int
 ) -> Propagation:
-    """Fit the metamodel of one output to the finished runs, and apply it to the draws."""
-    used, place, y = ledger.finished(output)
-    if np.abs(y).max() > 1e75:
+    """Fit the metamodel of a target to the finished runs, and apply it to the draws."""
+    y = target.contributions(runs)
+    if np.abs(y).max() > MAX_OUTPUT:
         raise InputError(
-            f"The output {output!r} reaches {np.abs(y).max():.3g}, too large to take variances of "
-            "(limit 1e75). Return its logarithm, or cap it."
+            f"The output {target.output!r} reaches {np.abs(y).max():.3g}, too large to take "
+            "variances of (limit 1e75). Return its logarithm, or cap it."
         )
     surface = fit_surface(
-        ledger.points.X[used],
-        replications_of(place, y),
-        procedure=procedure,
+        runs.points.X,
+        estimates(runs.place, y),
+        regularised=procedure.regularised_kriging,
         unexplained=space.partial,
     )
     return Propagation(space, surface, procedure, entropy)
@@ -89,46 +91,44 @@ class Propagation:
     ``unexplained`` is input variance that the coordinates do not show.
     """
 
-    def __init__(self, space: Space, surface: Surface, procedure: str, entropy: int) -> None:
+    def __init__(self, space: Space, surface: Surface, procedure: Procedure, entropy: int) -> None:
         self.space, self.surface, self.procedure, self.entropy = space, surface, procedure, entropy
         self.latent, error = surface.kriging.predict(space.X)
         self.unexplained = surface.kriging.nugget if space.partial else 0.0
-        self.inflation = 1.0 if procedure == "published" else surface.inflation
+        self.inflation = surface.inflation if procedure.regularised_kriging else 1.0
         self.error = self.inflation * np.maximum(error - self.unexplained, 0.0)
         self.mean = surface.link.to_output(self.latent)
 
     @property
     def estimate(self) -> float:
         """The median over the draws, which heavy tails cannot move; the papers take the mean."""
-        return float(
-            self.mean.mean()
-            if self.procedure == "published"
-            else np.median(self._bounded(self.latent))
-        )
+        if self.procedure.mixture_interval:
+            return float(np.median(self._bounded(self.latent)))
+        return float(self.mean.mean())
 
     def sample(self, simulation_error: bool = True) -> Array:
         """One value of the mean output for each draw (Xie et al. 2023, algorithm 1, step 3)."""
-        sd = np.sqrt(self.unexplained + self.error * simulation_error)
+        sd = np.sqrt(self.unexplained + self.error if simulation_error else self.unexplained)
         noise = stream(self.entropy, "output").standard_normal(len(self.latent))
         return self._bounded(self.latent + sd * noise)
 
     def _bounded(self, latent: Array) -> Array:
         """Latent values as outputs; by default within any bound at which the runs pile up."""
         outputs = self.surface.link.to_output(latent)
-        return (
-            outputs
-            if self.procedure == "published"
-            else np.clip(outputs, *self.surface.runs.bounds)
-        )
+        if self.procedure.mixture_interval:
+            return np.clip(outputs, *self.surface.runs.bounds)
+        return outputs
 
     def interval(self, level: float, simulation_error: bool = True) -> tuple[float, float]:
         """The equal-tailed interval; by default with one end moved out if curvature biases it."""
-        if self.procedure == "published":
+        if not self.procedure.mixture_interval:
             tails = [(1 - level) / 2, (1 + level) / 2]
             ends = np.quantile(self.sample(simulation_error), tails, method="inverted_cdf")
         else:
             # The data's own interval is part of the full one, so that more error never narrows it.
-            errors = (0 * self.error, self.error)[: 1 + simulation_error]
+            errors = [np.zeros(len(self.error))]
+            if simulation_error:
+                errors.append(self.error)
             mixtures = (Mixture(self.latent, np.sqrt(self.unexplained + e)) for e in errors)
             each = np.array([mixture.interval(level, self._bias) for mixture in mixtures])
             latent = np.array([each.min(), each.max()])
@@ -166,7 +166,7 @@ class Propagation:
     @cached_property
     def central(self) -> tuple[float, Array]:
         """The fraction of each parameter's draws over which variances are taken, and these."""
-        if self.tail_ratio <= HEAVY_TAIL or self.procedure == "published":
+        if self.tail_ratio <= HEAVY_TAIL or not self.procedure.central_variances:
             return 1.0, self.space.X
         for fraction in CENTRAL:
             X = _central_draws(self.space, fraction)
@@ -187,13 +187,13 @@ class Propagation:
         return latent, self.inflation * np.maximum(error - self.unexplained, 0.0)
 
     @cached_property
-    def restated(self) -> tuple[Expansion, float]:
+    def output_expansion(self) -> tuple[Expansion, float]:
         """The mean as an expansion on the output's scale, and the share of variance it misses."""
         expansion = self.surface.kriging.expansion
         if self.surface.link.kind == "identity" or np.ptp(self.mean) == 0:
             return expansion, 0.0
         values = self.surface.link.to_output(self._at_central[0])
-        size = int(np.clip(len(expansion.points), 100, 400))
+        size = int(np.clip(len(expansion.points), *_EXPANSION_TERMS))
         with small_problem(0):
             return project(self.central[1], values, expansion.theta, size)
 
@@ -201,7 +201,7 @@ class Propagation:
     def anova(self) -> Anova:
         """The functional ANOVA over the uncertain inputs."""
         groups = [self.space.columns[name] for name in self.space.uncertain]
-        return Anova(self.restated[0], self.central[1], groups)
+        return Anova(self.output_expansion[0], self.central[1], groups)
 
     @cached_property
     def slopes(self) -> Array:
@@ -209,7 +209,7 @@ class Propagation:
         return self.surface.link.slope(self._at_central[0])
 
     @cached_property
-    def hidden(self) -> Array:
+    def unexplained_effects(self) -> Array:
         """The unexplained variance, given to the partial inputs in proportion to their effects."""
         partial = np.array([block.input.partial for block in self.space.uncertain.values()], float)
         weights = partial * self.anova.shapley if (partial * self.anova.shapley).any() else partial
@@ -219,13 +219,15 @@ class Propagation:
     def variance(self) -> Variance:
         """The split of the variance, with the inputs' draws combined in every possible way."""
         simulation = float(np.mean(self._at_central[1] * self.slopes**2))
-        return Variance(self.anova.variance + float(self.hidden.sum()), simulation, self.central[0])
+        return Variance(
+            self.anova.variance + float(self.unexplained_effects.sum()), simulation, self.central[0]
+        )
 
 
 def _tail_ratio(values: Array) -> float:
     if np.ptp(values) == 0:
         return 1.0
-    pulled_in = np.clip(values, *np.quantile(values, [0.01, 0.99]))
+    pulled_in = np.clip(values, *np.quantile(values, _OUTER))
     return float(values.var() / pulled_in.var()) if np.ptp(pulled_in) > 0 else np.inf
 
 
@@ -235,6 +237,6 @@ def _central_draws(space: Space, fraction: float) -> Array:
     for name, block in space.uncertain.items():
         low, high = np.quantile(block.X, [(1 - fraction) / 2, (1 + fraction) / 2], axis=0)
         outside = ((low > block.X) | (high < block.X)).sum(axis=1)
-        inner = np.flatnonzero(outside <= np.quantile(outside, 0.1))
+        inner = np.flatnonzero(outside <= np.quantile(outside, _LEAST_KEPT))
         X[:, space.columns[name]] = block.X[np.resize(inner, len(X))]
     return X

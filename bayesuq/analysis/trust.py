@@ -16,8 +16,14 @@ from ..errors import (
 from ..simulation.ledger import FAILED, PENDING, Ledger
 from .propagation import HEAVY_TAIL, Propagation
 
+#: Leave-one-out errors may have this many times their predicted variance before a warning.
 MAX_OVERCONFIDENCE = 2.0
+#: The metamodel may miss this part of the variation between points before a warning.
 MAX_MISFIT = 0.25
+#: A prediction is an extrapolation if it passes all points by this part of their range.
+_MARGIN = 0.1
+#: More extrapolated draws than this, on one side, reach into the 95% interval.
+_MAX_EXTRAPOLATED = 0.025
 
 
 def metamodel_warnings(propagation: Propagation) -> list[BayesUQWarning]:
@@ -42,7 +48,9 @@ def _misfit(propagation: Propagation) -> BayesUQWarning | None:
     surface = propagation.surface
     left_out = surface.kriging.leave_one_out()
     k, squares = len(left_out.z), left_out.z**2
-    widened = "The interval is widened to match. " if propagation.procedure == "default" else ""
+    widened = (
+        "The interval is widened to match. " if propagation.procedure.regularised_kriging else ""
+    )
     remedy = "Add runs, and look at bq.plots.leave_one_out(result) for jumps or outliers."
     if k > 1 and squares.mean() > max(MAX_OVERCONFIDENCE, 1 + 3 * squares.std() / np.sqrt(k)):
         return MetamodelWarning(
@@ -69,12 +77,12 @@ def _misfit(propagation: Propagation) -> BayesUQWarning | None:
 def _beyond_design(propagation: Propagation) -> BayesUQWarning | None:
     surface = propagation.surface
     seen = np.concatenate([propagation.predict_mean(surface.X), surface.runs.means])
-    margin = 0.1 * np.ptp(seen) + 1e-9 * np.abs(seen).max()
+    margin = _MARGIN * np.ptp(seen) + 1e-9 * np.abs(seen).max()
     beyond = max(
         float(np.mean(propagation.mean < seen.min() - margin)),
         float(np.mean(propagation.mean > seen.max() + margin)),
     )
-    if beyond <= 0.025:
+    if beyond <= _MAX_EXTRAPOLATED:
         return None
     return ExtrapolationWarning(
         f"For {beyond:.1%} of the draws the metamodel predicts beyond every design point (limit "

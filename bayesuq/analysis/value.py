@@ -14,7 +14,12 @@ from ..metamodel.threads import small_problem
 from .propagation import Propagation
 
 ESTIMATORS = ("preposterior", "laplace")
+#: Polynomial degrees that a main effect is split into; higher ones are learnt too slowly to matter.
 _DEGREES = 4
+#: The split uses at most so many draws and terms, and so many draws for each term.
+_MOST_DRAWS, _MOST_TERMS, _DRAWS_PER_TERM = 8000, 200, 20
+#: Steps of central differences, as parts of the draws' spread: in coordinates, and in parameters.
+_STEP, _PARAMETER_STEP = 1e-3, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +71,14 @@ class Forecast:
         higher = self.higher.sum()
         average = rho @ self.higher / (higher or 1.0)
         several = np.count_nonzero(rho, axis=-1) > 2
-        return self.alone(extra).sum(axis=-1) + joint + higher * average**3 * several
+        return self.alone(extra).sum(axis=-1) + joint + np.where(several, higher * average**3, 0.0)
 
 
 def observations(propagation: Propagation) -> Array:
     """Each uncertain input's observations, its prior's included; NaN where unknown."""
-    return np.array([block.worth for block in propagation.space.uncertain.values()])
+    return np.array(
+        [block.effective_observations for block in propagation.space.uncertain.values()]
+    )
 
 
 def forecast(propagation: Propagation) -> Forecast:
@@ -80,7 +87,7 @@ def forecast(propagation: Propagation) -> Forecast:
     with small_problem(0):
         rows = [_spectrum(anova.X[:, c], anova.effects[:, g]) for g, c in enumerate(anova.groups)]
     spectrum = np.reshape(rows, (-1, _DEGREES))
-    spectrum[:, 0] += propagation.hidden
+    spectrum[:, 0] += propagation.unexplained_effects
     return Forecast(
         observations(propagation),
         np.array([block.rate for block in propagation.space.uncertain.values()]),
@@ -95,12 +102,14 @@ def forecast(propagation: Propagation) -> Forecast:
 def _spectrum(X: Array, effect: Array) -> Array:
     """The variance of a main effect by polynomial degree; the last fitted degree takes the rest."""
     variance = effect.var()
-    step = -(-len(X) // 8000)
+    step = -(-len(X) // _MOST_DRAWS)
     X, effect = X[::step], effect[::step] - effect[::step].mean()
     spectrum, left, d = np.zeros(_DEGREES), 1.0, X.shape[1]
     terms = [np.ones(len(X))]
     for degree in range(1, _DEGREES + 1):
-        too_many = degree > 1 and math.comb(d + degree, d) > min(len(X) / 20, 200)
+        too_many = degree > 1 and math.comb(d + degree, d) > min(
+            len(X) / _DRAWS_PER_TERM, _MOST_TERMS
+        )
         if degree == _DEGREES or too_many or variance == 0:
             spectrum[degree - 1] = left
             break
@@ -129,7 +138,7 @@ def laplace_variances(propagation: Propagation, extras: Array) -> Array:
         if moments is None:
             slope = _gradient(propagation, g, np.zeros(block.X.shape[1]))
             central = propagation.central[1][:, propagation.anova.groups[g]]
-            variances[g] = ((central @ slope).var() + propagation.hidden[g]) * shrink
+            variances[g] = ((central @ slope).var() + propagation.unexplained_effects[g]) * shrink
             continue
         gamma = _gradient(propagation, g, block.locate(moments.mode[None])[0])
         gamma = gamma @ _jacobian(block, moments.mode)
@@ -139,13 +148,13 @@ def laplace_variances(propagation: Propagation, extras: Array) -> Array:
 
 
 def _gradient(propagation: Propagation, group: int, at: Array) -> Array:
-    steps = 1e-3 * np.eye(len(at))
+    steps = _STEP * np.eye(len(at))
     curve = propagation.anova.curve
-    return (curve(group, at + steps) - curve(group, at - steps)) / 2e-3
+    return (curve(group, at + steps) - curve(group, at - steps)) / (2 * _STEP)
 
 
 def _jacobian(block: Block, at: Array) -> Array:
     """The derivative of the coordinates by the parameters."""
-    sizes = 1e-4 * np.subtract(*np.quantile(block.draws.values, [0.75, 0.25], axis=0))
+    sizes = _PARAMETER_STEP * np.subtract(*np.quantile(block.draws.values, [0.75, 0.25], axis=0))
     steps = np.diag(sizes)
     return (block.locate(at + steps) - block.locate(at - steps)).T / (2 * sizes)

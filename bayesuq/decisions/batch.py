@@ -77,7 +77,7 @@ def size_batch(
         **vars(joint),
         plug_in=joint if naive == quantity else problem.policy(yields, naive),
         warnings=source.warnings,
-        _problem=problem,
+        problem=problem,
         _source=source,
         _product={} if product is None else _named(fit, product),
     )
@@ -139,10 +139,10 @@ def _source(fit: Any, product: Any) -> ProductYield:
 
 def _named(fit: Any, product: Any) -> dict[str, float | str]:
     """The product's features as JSON values."""
-    values = product_values(fit._features, product)
+    values = product_values(fit.features_used, product)
     return {
         str(one.name): (label_of if one.levels else float)(values[one.name])
-        for one in fit._features
+        for one in fit.features_used
     }
 
 

@@ -41,7 +41,7 @@ class BatchDecision:
     cvar: float | None
     plug_in: Policy
     warnings: tuple[BayesUQWarning, ...]
-    _problem: Problem
+    problem: Problem
     _source: ProductYield
     _product: dict[str, float | str]
 
@@ -61,11 +61,12 @@ class BatchDecision:
 
         None under a service level or CVaR, and if under some draw more always pays.
         """
-        problem = self._problem
-        return problem.informed(self._yields, self._joint) if problem.plain else None
+        problem = self.problem
+        return problem.informed(self.yields, self._joint) if problem.plain else None
 
     @cached_property
-    def _yields(self) -> Mixture:
+    def yields(self) -> Mixture:
+        """The yield's distribution at each draw."""
         return Mixture(*self._source.shapes.T)
 
     @property
@@ -85,13 +86,13 @@ class BatchDecision:
         given = np.asarray(quantity)
         if given.dtype.kind not in "iuf" or not (np.isfinite(given) & (given >= 0)).all():
             raise InputError(f"quantity must be finite and not negative; got {quantity!r}.")
-        yields = self._yields if policy == "joint" else Mixture(*self._source.estimate()[:, None])
-        cost = objective(self._problem.costs, yields)
+        yields = self.yields if policy == "joint" else Mixture(*self._source.estimate()[:, None])
+        cost = objective(self.problem.costs, yields)
         return np.reshape([cost(float(q)) for q in given.flat], given.shape)[()]
 
     def to_dict(self) -> dict[str, Any]:
         """The decision, its settings and its warnings as JSON values."""
-        problem, informed, yields = self._problem, self.perfect_information, self._yields
+        problem, informed, yields = self.problem, self.perfect_information, self.yields
         high = problem.allowed.high
         return {
             **asdict(self._joint),

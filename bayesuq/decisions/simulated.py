@@ -12,7 +12,6 @@ from scipy import optimize
 from .._arrays import Array
 from ..analysis.propagation import Propagation
 from ..errors import BayesUQWarning, ExtrapolationWarning
-from ..inputs.decision import Decision
 
 _GRID, _DRAWS, _ERROR_DRAWS = 41, 4000, 200
 
@@ -66,8 +65,8 @@ def decide(propagation: Propagation, name: str, notes: list[BayesUQWarning]) -> 
     """Minimise the metamodel's cost averaged over the draws (Akcay and Martagan 2017, eq. 9)."""
     space = propagation.space
     block, column = space.blocks[name], space.columns[name].start
-    variable = block.input
-    assert isinstance(variable, Decision)
+    variable = block.input.choice()
+    assert variable is not None
     draws = space.X[:: max(1, len(space.X) // _DRAWS)]
 
     def at(quantity: float, X: Array) -> Array:
@@ -78,7 +77,7 @@ def decide(propagation: Propagation, name: str, notes: list[BayesUQWarning]) -> 
     def cost(quantity: float, X: Array) -> float:
         return float(propagation.predict_mean(at(quantity, X)).mean())
 
-    grid = np.unique(variable.from_coordinates(np.linspace(variable.low, variable.high, _GRID)))
+    grid = np.unique(block.input.from_coordinates(np.linspace(variable.low, variable.high, _GRID)))
 
     def best(X: Array) -> tuple[float, Array]:
         costs = np.array([cost(q, X) for q in grid])

@@ -52,8 +52,8 @@ def value_of_runs(
     given = list(runs) if pd.api.types.is_list_like(runs) else [runs]  # type: ignore[arg-type]
     counts = [whole("runs", count, 0, MAX_RUNS) for count in given]
     price, entropy = amount("run_cost", run_cost), entropy_of(rng)
-    yields = decision._yields.thinned(MAX_DRAWS)
-    costs = objective(decision._problem.costs, yields).table(_quantities(decision))
+    yields = decision.yields.thinned(MAX_DRAWS)
+    costs = objective(decision.problem.costs, yields).table(_quantities(decision))
     gains = costs[:, :1] - costs
     rows, notes = [], []
     for count in counts:
@@ -73,12 +73,12 @@ def _require_valuable(decision: BatchDecision) -> None:
         raise InputError(
             f"value_of_runs needs what size_batch returns; got {type(decision).__name__}."
         )
-    if len(decision._yields) == 1:
+    if len(decision.yields) == 1:
         raise InputError(
             "This decision takes the yield's distribution as known, so runs cannot change it. "
             'Fit with method="bayes" or "bootstrap".'
         )
-    if not decision._problem.plain:
+    if not decision.problem.plain:
         raise InputError(
             "The value of runs is a fall in expected cost, which a service level or CVaR does not "
             "minimise. Size the batch without them, with a shortage cost that reflects the risk."
@@ -87,7 +87,7 @@ def _require_valuable(decision: BatchDecision) -> None:
 
 def _quantities(decision: BatchDecision) -> Array:
     """The present quantity, then the others that new runs could lead to."""
-    problem, some = decision._problem, decision._yields.strata(100)[0]
+    problem, some = decision.problem, decision.yields.strata(100)[0]
     best = np.array([problem.solve(some.take(slice(i, i + 1))) for i in range(len(some))])
     if np.isinf(best).any():
         raise InputError(

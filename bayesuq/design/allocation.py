@@ -10,13 +10,25 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 
+#: Kriging costs the cube of the points, and the ledger keeps every run in memory.
 MAX_POINTS = 2000
 MAX_RUNS = 10_000_000
+#: Below this many runs no estimate of the noise is worth having, and this many are usual.
+_FEWEST_RUNS, _USUAL_RUNS = 12, 200
+#: Ten points a coordinate is the usual rule for kriging. The base serves the
+#: tails of a few coordinates. With many, most hardly matter, and five points each are enough.
+_POINTS_PER_COORDINATE, _BASE_POINTS, _ENOUGH_POINTS, _LEAST_PER_COORDINATE = 10, 30, 130, 5
+#: Beyond this budget the points grow as its fourth root, by at most this factor.
+_LARGE_BUDGET, _MOST_GROWTH = 2000, 1.5
+#: The noise model needs about so many runs a point.
+_RUNS_PER_POINT = 4
+#: Added to a candidate's variance, as a part of it, so that an exact point divides by no zero.
+_JITTER = 1e-6
 
 
 def fewest_runs(dimension: int) -> int:
     """The smallest budget from which a metamodel can be fitted."""
-    return max(12, 2 * (dimension + 2))
+    return max(_FEWEST_RUNS, 2 * (dimension + 2))
 
 
 def require_runs(runs: int, dimension: int) -> None:
@@ -24,8 +36,8 @@ def require_runs(runs: int, dimension: int) -> None:
     if runs < (needed := fewest_runs(dimension)):
         raise InputError(
             f"runs={runs} is too few: inputs with {dimension} parameters in all need at least "
-            f"{needed} runs, and {max(200, 10 * needed)} or more is usual. Raise runs, or fix "
-            "minor inputs with bq.Known."
+            f"{needed} runs, and {max(_USUAL_RUNS, 10 * needed)} or more is usual. Raise runs, "
+            "or fix minor inputs with bq.Known."
         )
 
 
@@ -36,9 +48,13 @@ def point_count(runs: int, dimension: int) -> int:
     """
     if dimension == 0:
         return 1
-    wanted = max(min(10 * dimension + 30, 130), 5 * dimension)
-    wanted = min(int(wanted * np.clip((runs / 2000) ** 0.25, 1, 1.5)), 1000 + dimension // 2)
-    return max(1, min(wanted, max(runs // 4, min(runs // 2, 3 * dimension + 6))))
+    wanted = min(_POINTS_PER_COORDINATE * dimension + _BASE_POINTS, _ENOUGH_POINTS)
+    wanted = max(wanted, _LEAST_PER_COORDINATE * dimension)
+    growth = np.clip((runs / _LARGE_BUDGET) ** 0.25, 1, _MOST_GROWTH)
+    wanted = min(int(wanted * growth), (MAX_POINTS + dimension) // 2)
+    # On a small budget, three points for each slope and the level come before the noise model.
+    affordable = max(runs // _RUNS_PER_POINT, min(runs // 2, 3 * (dimension + 2)))
+    return max(1, min(wanted, affordable))
 
 
 def even_split(runs: int, points: int) -> Array:
@@ -47,8 +63,8 @@ def even_split(runs: int, points: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
-    """What one output's metamodel knows.
+class Uncertainty:
+    """What one output's metamodel does not know yet.
 
     ``covariance`` is over the targets and then the candidates; ``noise`` is the variance of one
     run at each candidate.
@@ -59,7 +75,7 @@ class Belief:
 
 
 def choose_batches(
-    beliefs: Sequence[Belief],
+    outputs: Sequence[Uncertainty],
     sizes: Array,
     existing: int,
     new_limit: int,
@@ -72,8 +88,8 @@ def choose_batches(
     already, and at most ``new_limit`` others may join it. ``success`` is each one's chance that
     its runs finish.
     """
-    states = [_Conditioned(belief, len(sizes)) for belief in beliefs]
-    counts = np.zeros(len(beliefs[0].noise), dtype=np.int64)
+    states = [_Conditioned(one, len(sizes)) for one in outputs]
+    counts = np.zeros(len(outputs[0].noise), dtype=np.int64)
     for size in sizes.tolist():
         gain = success * np.sum([state.gain(size) for state in states], axis=0)
         if np.count_nonzero(counts[existing:]) >= new_limit:
@@ -88,13 +104,13 @@ def choose_batches(
 class _Conditioned:
     """A covariance under a growing list of imagined observations, kept as low-rank updates."""
 
-    def __init__(self, belief: Belief, steps: int) -> None:
-        self.targets = t = len(belief.covariance) - len(belief.noise)
-        unit = float(belief.covariance.diagonal()[:t].mean()) or 1.0
-        self.prior, self.noise = belief.covariance / unit, belief.noise / unit
+    def __init__(self, uncertainty: Uncertainty, steps: int) -> None:
+        self.targets = t = len(uncertainty.covariance) - len(uncertainty.noise)
+        unit = float(uncertainty.covariance.diagonal()[:t].mean()) or 1.0
+        self.prior, self.noise = uncertainty.covariance / unit, uncertainty.noise / unit
         self.cross = np.ascontiguousarray(self.prior[:t, t:])
         self.variance = self.prior.diagonal()[t:].copy()
-        self.floor = 1e-6 * (self.variance + 1)
+        self.floor = _JITTER * (self.variance + 1)
         self.squares = (self.cross**2).sum(axis=0)
         self.updates, self.used = np.empty((steps, len(self.prior))), 0
 

@@ -14,10 +14,14 @@ from ..errors import BayesUQWarning, RepairWarning
 from .points import latin_hypercube, nearest_draws
 from .space import Points, Space
 
+#: The paper's test: the ellipsoid holds 99% of the draws, against 97%, at this size and power.
 COVER, ALTERNATIVE = 0.99, 0.97
 TYPE_ONE, POWER = 0.005, 0.95
 FIRST_DRAWS = 1000
-_MAX_TESTS = 10
+#: Bounds on the two loops, which end in a few rounds unless the draws are degenerate.
+_MAX_TESTS, _MAX_REDRAWS = 10, 100
+#: The design has ten points a coordinate within these limits, as in the paper's experiments.
+_FEWEST_POINTS, _MOST_POINTS, _POINTS_PER_COORDINATE, _RUNS_PER_POINT = 20, 80, 10, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +79,13 @@ def covering_ellipsoid(fresh: Callable[[int], Array]) -> Ellipsoid:
     return ellipsoid
 
 
+def point_count(runs: int, dimension: int) -> int:
+    """Design points for a budget, when the user names no number."""
+    wanted = max(_POINTS_PER_COORDINATE * dimension, _FEWEST_POINTS)
+    affordable = max(runs // _RUNS_PER_POINT, dimension + 2)
+    return min(wanted, max(_MOST_POINTS, 2 * dimension), affordable, runs // 2)
+
+
 def ellipsoid_points(
     space: Space, ellipsoid: Ellipsoid, count: int, rng: np.random.Generator
 ) -> tuple[Points, list[BayesUQWarning]]:
@@ -85,7 +96,7 @@ def ellipsoid_points(
     X = ellipsoid.place(latin_hypercube(count, space.dimension, rng))
     values, invalid = _values(space, X)
     replaced = int(invalid.sum())
-    for _ in range(100):
+    for _ in range(_MAX_REDRAWS):
         if not invalid.any():
             break
         X[invalid] = ellipsoid.place(rng.random((int(invalid.sum()), space.dimension)))

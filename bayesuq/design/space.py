@@ -7,14 +7,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Array, stream
 from ..errors import InputError
 from ..inputs.base import Distribution, Draws, Input
-from ..inputs.decision import Decision
+from ..procedures import Procedure
 
+#: Limits that keep a study's draws, and the copies that the stages make, within a few gigabytes.
 MAX_PARAMETERS = 1000
 MAX_CELLS = 25_000_000
+#: The quantiles that lie one sd from the mean of a normal. Saved coordinates rest on them.
+_ONE_SD = (0.16, 0.84)
+#: A central range below this part of the sd means that most draws are tied.
+_TIED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +62,10 @@ class Block:
         """The spread of each coordinate: the sd if it is normal, and not swayed by tails."""
         if not self.coordinates.shape[1]:
             return np.ones(0)
-        low, high = np.quantile(self.coordinates, [0.16, 0.84], axis=0)
+        low, high = np.quantile(self.coordinates, _ONE_SD, axis=0)
         extent = np.ptp(self.coordinates, axis=0)
         sd = np.where(extent > 0, self.coordinates.std(axis=0), 1.0)
-        return np.where(high - low > 1e-4 * sd, (high - low) / 2, sd)
+        return np.where(high - low > _TIED * sd, (high - low) / 2, sd)
 
     @cached_property
     def X(self) -> Array:
@@ -87,13 +93,14 @@ class Block:
         return self.draws.diagnostics.get("sampler") != "bootstrap"
 
     @property
-    def worth(self) -> float:
+    def effective_observations(self) -> float:
         """The observations behind the draws, a prior's included; NaN if unknown."""
-        return (self.input.observations or np.nan) + self.bayesian * self.input.prior_observations()
+        from_prior = self.input.prior_observations() if self.bayesian else 0.0
+        return (self.input.observations or np.nan) + from_prior
 
     @property
     def rate(self) -> float:
-        """The draws' variance falls as ``worth ** -rate``."""
+        """The draws' variance falls as ``effective_observations ** -rate``."""
         return self.input.rate if self.bayesian else 1.0
 
     def locate(self, values: Array) -> Array:
@@ -123,12 +130,12 @@ class Space:
         inputs: Mapping[str, Input],
         count: int,
         method: str,
-        procedure: str,
+        procedure: Procedure,
         entropy: int,
         purpose: str = "draws",
     ) -> Space:
         """Draw every input, each from its own stream."""
-        blocks, moments = {}, procedure == "published"
+        blocks, moments = {}, procedure.moment_coordinates
         for name, one in inputs.items():
             try:
                 draws = one.sample_parameters(
@@ -164,7 +171,7 @@ class Space:
     @property
     def decision(self) -> str | None:
         """The name of the decision variable, if there is one."""
-        return next((n for n, b in self.blocks.items() if isinstance(b.input, Decision)), None)
+        return next((n for n, b in self.blocks.items() if b.input.choice()), None)
 
     @property
     def labels(self) -> list[str]:
@@ -180,6 +187,11 @@ class Space:
     def estimate(self) -> Points:
         """The point estimates, as one point."""
         return self.points({name: block.estimate[None] for name, block in self.blocks.items()})
+
+    def diagnostics(self) -> pd.DataFrame:
+        """A row an input: what its sampler reported."""
+        rows = {name: block.draws.diagnostics for name, block in self.blocks.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("input")
 
     def points(self, values: Mapping[str, Array]) -> Points:
         """Points from each input's rows of parameters."""
@@ -215,7 +227,7 @@ def check_inputs(inputs: object, draws: int) -> dict[str, Input]:
             one.validate()
         except InputError as error:
             raise InputError(f"Input {name!r}: {error}") from None
-    decisions = [name for name, one in inputs.items() if isinstance(one, Decision)]
+    decisions = [name for name, one in inputs.items() if one.choice()]
     if len(decisions) > 1:
         raise InputError(f"A study can have one Decision; got {decisions}.")
     parameters = sum(len(one.parameters) for one in inputs.values())

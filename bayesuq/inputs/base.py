@@ -1,23 +1,20 @@
-"""What every kind of input offers to the later stages."""
+"""The `Input` protocol: what every kind of input offers to the later stages."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Array, Seed, entropy_of, stream, whole
 from ..errors import BayesUQWarning, InputError, choose, emit
-
-if TYPE_CHECKING:
-    from .laplace import LaplaceMoments
+from ..procedures import Procedure, procedure_named
 
 METHODS = ("bayes", "bootstrap")
-PROCEDURES = ("default", "published")
 MIN_DRAWS, MAX_DRAWS = 100, 1_000_000
 
 
@@ -59,11 +56,51 @@ class Distribution:
     methods: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
 
 
-class Input(ABC):
-    """An uncertain input of a simulation.
+@dataclass(frozen=True, eq=False)
+class LaplaceMoments:
+    """The posterior mode, and ``variance(direction, weight)`` of ``direction @ parameters``.
 
-    Data are checked on first use, not on construction, so that the error can carry the name
-    that the input has in its study.
+    ``weight`` multiplies the log-likelihood: ``(m + extra) / m`` imagines ``extra`` more
+    observations like the ``m`` at hand (Xie, Wang and Zhang 2019, section 5.2).
+    """
+
+    mode: Array
+    variance: Callable[[Array, float], float]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The values that a decision variable may take."""
+
+    low: float
+    high: float
+    integer: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Observations beside the distribution at some draws, for a plot.
+
+    ``curves`` has a row a draw: the distribution function at ``x``, or with ``labels`` the
+    probability of each. ``observed`` then holds the labels' observed shares.
+    """
+
+    count: int
+    observed: Array
+    x: Array
+    curves: Array
+    stepped: bool = False
+    labels: list[Any] | None = None
+    column: str | None = None
+
+
+class Input(ABC):
+    """An uncertain input of a simulation. Subclass it for a kind of your own.
+
+    Four members are required: `parameters`, `sample_parameters`, `distribution` and `record`.
+    The others have defaults, and tell the later stages what else the input can do. Data are
+    checked on first use, not on construction, so that the error can carry the name that the
+    input has in its study.
     """
 
     #: Whether distributions with equal coordinates can still differ.
@@ -78,20 +115,14 @@ class Input(ABC):
     def parameters(self) -> tuple[str, ...]:
         """Names of the parameters, in the order of the columns of the draws."""
 
-    @property
-    @abstractmethod
-    def observations(self) -> int | None:
-        """How many independent observations the draws rest on, if that is known."""
-
-    @abstractmethod
-    def validate(self) -> None:
-        """Raise `InputError` if the data or settings cannot be used."""
-
     @abstractmethod
     def sample_parameters(
-        self, count: int, method: str, procedure: str, rng: np.random.Generator
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
-        """Draw from the posterior or the bootstrap, without issuing the warnings."""
+        """``count`` draws, from the posterior or, with ``method="bootstrap"``, the bootstrap.
+
+        Warnings go into the `Draws`, unissued. An input with one way to draw ignores ``procedure``.
+        """
 
     @abstractmethod
     def distribution(self, values: Array) -> Distribution:
@@ -100,6 +131,21 @@ class Input(ABC):
     @abstractmethod
     def record(self) -> dict[str, Any]:
         """Data and settings as JSON values and numeric arrays. It identifies the input."""
+
+    # Data, checks and storage.
+
+    @property
+    def kind(self) -> str:
+        """What a summary calls this kind of input."""
+        return type(self).__name__
+
+    @property
+    def observations(self) -> int | None:
+        """How many independent observations the draws rest on, if that is known."""
+        return None
+
+    def validate(self) -> None:  # noqa: B027
+        """Raise `InputError` if the data or settings cannot be used."""
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Input | None:
@@ -124,10 +170,10 @@ class Input(ABC):
         rng : int, Generator or None
         """
         choose("method", method, METHODS)
-        choose("procedure", procedure, PROCEDURES)
+        steps = procedure_named(procedure)
         count = whole("count", count, MIN_DRAWS, MAX_DRAWS)
         self.validate()
-        draws = self.sample_parameters(count, method, procedure, stream(entropy_of(rng)))
+        draws = self.sample_parameters(count, method, steps, stream(entropy_of(rng)))
         emit(draws.warnings)
         return draws
 
@@ -146,6 +192,12 @@ class Input(ABC):
     def prior_observations(self) -> float:
         """How many observations the prior is worth."""
         return 0.0
+
+    # Where the design may go, and what the metamodel sees.
+
+    def choice(self) -> Choice | None:
+        """The allowed values, if the user chooses this input instead of estimating it."""
+        return None
 
     def to_coordinates(self, values: Array) -> Array:
         """The metamodel's coordinates for rows of parameters."""
@@ -166,6 +218,24 @@ class Input(ABC):
     def plausible(self, values: Array, centre: Array) -> Array:
         """Which rows are fit to hand to a simulator, given the central row."""
         return np.asarray(np.isfinite(values).all(axis=1))
+
+    # What tables, summaries and plots can show.
+
+    def data_mean(self) -> float | None:
+        """The mean of the observations, if they are single numbers."""
+        return None
+
+    def data_sorted(self) -> bool:
+        """Whether the observations came in order of size, so that their order was not checked."""
+        return False
+
+    def fitted(self, values: Array, column: str | None) -> Fitted | None:
+        """The data beside the distribution at these rows of parameters, if that can be drawn."""
+        return None
+
+    def lookup(self, values: Array) -> pd.DataFrame | None:
+        """A table that another tool needs, besides these rows of parameters, to sample."""
+        return None
 
     def derived(self, values: Array) -> dict[str, Array]:
         """Further columns for a table of runs, which other tools may prefer to the parameters."""

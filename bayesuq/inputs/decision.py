@@ -9,7 +9,8 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from .base import Distribution, Draws, Input
+from ..procedures import Procedure
+from .base import Choice, Distribution, Draws, Input
 
 
 class Decision(Input):
@@ -37,10 +38,6 @@ class Decision(Input):
     def parameters(self) -> tuple[str, ...]:
         return ("value",)
 
-    @property
-    def observations(self) -> None:
-        return None
-
     def validate(self) -> None:
         ends = (self.low, self.high)
         if (
@@ -52,10 +49,13 @@ class Decision(Input):
             raise InputError(f"An integer Decision needs whole-number ends; got {ends}.")
 
     def sample_parameters(
-        self, count: int, method: str, procedure: str, rng: np.random.Generator
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
         even = rng.permutation(np.linspace(self.low, self.high, count))[:, None]
         return Draws(self.parameters, self.from_coordinates(even), {"sampler": "decision"})
+
+    def choice(self) -> Choice:
+        return Choice(self.low, self.high, self.integer)
 
     def from_coordinates(self, coordinates: Array) -> Array:
         values = np.clip(coordinates, self.low, self.high)

@@ -10,13 +10,20 @@ import pandas as pd
 from scipy import special
 
 from .._arrays import Array
-from ..errors import BayesUQWarning, SmallSampleWarning, about
+from ..errors import BayesUQWarning, SmallSampleWarning, about, choose
+from ..procedures import Procedure
 from . import checks, validation
-from .base import METHODS, PROCEDURES, Distribution, Draws, Input
+from .base import Distribution, Draws, Fitted, Input
 
 MIN_RELIABLE = 20
-_SCHEMES = [(method, procedure) for method in METHODS for procedure in PROCEDURES]
+#: A resample's number, modulo 4, says how its weights are made: the method, and whether they are
+#: spread to match a t interval. Saved studies hold these numbers, so the table must never change.
+_SCHEMES = (("bayes", True), ("bayes", False), ("bootstrap", True), ("bootstrap", False))
+#: With so many resamples of each scheme, a number still fits a signed 32-bit integer.
+_RESAMPLES = 2**29
+#: Up to so many columns, the product of each pair is a coordinate too.
 _MAX_PAIRED = 6
+_PLOT_POINTS = 400
 
 
 class Empirical(Input):
@@ -47,7 +54,8 @@ class Empirical(Input):
         names, data = validation.table_of("Empirical", self.given)
         validation.require_count("Empirical", data, 3)
         for name, column in zip(names, data.T, strict=True):
-            validation.require_spread("Empirical" + f" column {name!r}" * (len(names) > 1), column)
+            label = f"Empirical column {name!r}" if len(names) > 1 else "Empirical"
+            validation.require_spread(label, column)
         return names, data
 
     @property
@@ -76,11 +84,10 @@ class Empirical(Input):
         return notes
 
     def sample_parameters(
-        self, count: int, method: str, procedure: str, rng: np.random.Generator
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
-        numbers = len(_SCHEMES) * rng.integers(2**29, size=(count, 1)) + _SCHEMES.index(
-            (method, procedure)
-        )
+        scheme = _SCHEMES.index((method, procedure.studentised_bootstrap))
+        numbers = len(_SCHEMES) * rng.integers(_RESAMPLES, size=(count, 1)) + scheme
         message = (
             f"Empirical has {self.observations} observations, and can give no value beyond them; "
             f"below {MIN_RELIABLE} its intervals cover less often than stated. Use a family, "
@@ -101,14 +108,14 @@ class Empirical(Input):
         m = self.observations
         if resample < 0:
             return np.full(m, 1 / m)
-        method, procedure = _SCHEMES[int(resample) % len(_SCHEMES)]
+        method, spread = _SCHEMES[int(resample) % len(_SCHEMES)]
         # RandomState's algorithms never change, so a saved number means the same weights for good.
         rng = np.random.RandomState(np.random.PCG64(int(resample)))
         if method == "bayes":
-            shape = 1.0 if procedure == "published" else max(self._effective_size - 1, 0.5) / m
+            shape = max(self._effective_size - 1, 0.5) / m if spread else 1.0
             weights: Array = rng.standard_gamma(shape, m) + 1e-300
         else:
-            size = m if procedure == "published" else max(round(self._effective_size), 2)
+            size = max(round(self._effective_size), 2) if spread else m
             weights = np.bincount(rng.randint(m, size=size, dtype=np.int64), minlength=m)
         return weights / weights.sum()
 
@@ -135,6 +142,29 @@ class Empirical(Input):
 
     def to_coordinates(self, values: Array) -> Array:
         return np.array([self._features @ self.weights(number) for number in values[:, 0]])
+
+    def data_mean(self) -> float | None:
+        return float(self.recorded.mean()) if self.recorded.ndim == 1 else None
+
+    def data_sorted(self) -> bool:
+        return checks.hides_order(self.recorded)
+
+    def fitted(self, values: Array, column: str | None) -> Fitted:
+        names, table = self.table
+        column = column or names[0]
+        choose("column", column, names)
+        data = table[:, names.index(column)]
+        x = np.unique(np.quantile(data, np.linspace(0, 1, _PLOT_POINTS), method="lower"))
+        order = np.argsort(data)
+        last = data[order].searchsorted(x, side="right") - 1
+        curves = np.array([self.weights(number)[order].cumsum()[last] for number in values[:, 0]])
+        return Fitted(len(data), data, x, curves, True, column=column if len(names) > 1 else None)
+
+    def lookup(self, values: Array) -> pd.DataFrame:
+        names, data = self.table
+        rows = pd.DataFrame(data, columns=["value"] if len(names) == 1 else names)
+        numbers = pd.unique(values[:, 0])
+        return pd.concat(rows.assign(resample=int(n), weight=self.weights(n)) for n in numbers)
 
     def derived(self, values: Array) -> dict[str, Array]:
         if self.recorded.ndim > 1:

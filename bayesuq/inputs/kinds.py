@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from .base import Input
-from .catalogue import FAMILIES
-from .copula import Copula
 from .decision import Decision
+from .dependent.copula import Copula
+from .dependent.multivariate import MultivariateNormal
 from .empirical import Empirical
+from .families.catalogue import FAMILIES
 from .known import Known
-from .multivariate import MultivariateNormal
 from .posterior import Posterior
 from .regression.product import ProductYield
 

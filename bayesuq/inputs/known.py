@@ -9,9 +9,10 @@ import numpy as np
 
 from .._arrays import Array, significant
 from ..errors import InputError
+from ..procedures import Procedure
 from .base import Distribution, Draws, Input
-from .catalogue import family_named
-from .discrete import Categorical
+from .families.catalogue import family_named
+from .families.discrete import Categorical
 
 
 class Known(Input):
@@ -32,15 +33,11 @@ class Known(Input):
     def parameters(self) -> tuple[str, ...]:
         return ()
 
-    @property
-    def observations(self) -> None:
-        return None
-
     def validate(self) -> None:
         self.distribution(np.empty(0))
 
     def sample_parameters(
-        self, count: int, method: str, procedure: str, rng: np.random.Generator
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
         return Draws((), np.empty((count, 0)), {"sampler": "known"})
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from .._arrays import Array, whole
 from ..errors import ConvergenceWarning, InputError, suggest
-from . import nuts, validation
+from ..procedures import Procedure
+from . import validation
 from .base import MIN_DRAWS, Distribution, Draws, Input
-from .catalogue import FAMILIES, family_named
-from .family import Family
+from .families.catalogue import FAMILIES, family_named
+from .families.family import Family
+from .sampling import nuts
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -161,7 +163,7 @@ class Posterior(Input):
         return self._source if self._is_model else super().model()
 
     def sample_parameters(
-        self, count: int, method: str, procedure: str, rng: np.random.Generator
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
         if self._is_model:
             key = (self._source, self._source.str_repr(), self._digest())

@@ -13,6 +13,7 @@ from .likelihood import Array, Kernel, Likelihood, factorise
 from .threads import small_problem
 
 MAX_POINTS = 5000
+_REGULARISED = {"default": True, "published": False}
 _ROWS = 1 << 16  # cells of a kernel matrix that are formed at a time
 
 
@@ -66,11 +67,11 @@ class StochasticKriging:
         theta: Any = None,
         variance: float | None = None,
     ) -> None:
-        if procedure not in ("default", "published"):
+        if not isinstance(procedure, str) or procedure not in _REGULARISED:
             raise ValueError(f'procedure must be "default" or "published"; got {procedure!r}.')
         if (theta is None) != (variance is None):
             raise ValueError("Give theta and variance together, or neither.")
-        self._procedure = procedure
+        self._regularised = _REGULARISED[procedure]
         self._nugget = "doubtful" if nugget is True else nugget or None
         self._fixed = None if variance is None else (np.asarray(theta, float), float(variance))
         self._fitted = False
@@ -117,9 +118,7 @@ class StochasticKriging:
                 if last is not None:
                     v = unit**2
                     last = Kernel(last.theta, last.variance / v, last.slopes / v, last.nugget / v)
-                model = Likelihood(
-                    self._X, self._y, self._noise, self._procedure == "default", self._nugget
-                )
+                model = Likelihood(self._X, self._y, self._noise, self._regularised, self._nugget)
                 self._kernel = model.maximise(last) if optimise or last is None else last
             self._solve()
         self._fitted = True

@@ -79,18 +79,18 @@ class Surface:
 
 
 def fit_surface(
-    X: Array, runs: Replications, *, procedure: str = "default", unexplained: bool = False
+    X: Array, runs: Replications, *, regularised: bool = True, unexplained: bool = False
 ) -> Surface:
     """Fit the response surface.
 
-    The published procedure weighs each point by its own sample variance. The default smooths
+    The plain fit weighs each point by its own sample variance. The ``regularised`` one smooths
     the variances, and works on whichever scale predicts left-out points best. ``unexplained``
     says that points with equal coordinates are expected to differ.
     """
     with small_problem(len(X)):
-        if procedure == "published":
+        if not regularised:
             variances = np.where(runs.counts > 1, runs.variances, np.nanmean(runs.variances))
-            kriging = StochasticKriging(procedure=procedure, nugget=unexplained)
+            kriging = StochasticKriging(procedure="published", nugget=unexplained)
             return Surface(
                 X, runs, kriging.fit(X, runs.means, variances / runs.counts), Link(), None
             )

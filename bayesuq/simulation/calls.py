@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 from ..errors import BayesUQWarning, CheckpointWarning, FileError
 from .ledger import DONE, PENDING, WITHDRAWN, Ledger, Request
-
-
-def describe(settings: dict[str, Any]) -> str:
-    """A call's settings as the user would write them."""
-    return ", ".join(f"{key}={value!r}" for key, value in settings.items() if value is not None)
+from .settings import RunSettings
 
 
 def begin(
     ledger: Ledger,
     calls: int,
     new: Request,
-    check: Callable[[Ledger, dict[str, Any]], None],
+    check: Callable[[Ledger, RunSettings], None],
 ) -> int:
     """The index of this call's request, after ``calls`` earlier ones.
 
@@ -28,8 +24,8 @@ def begin(
     if calls < len(ledger.requests):
         if not _takes_over(ledger, stored := ledger.requests[calls], new):
             raise FileError(
-                f"The checkpoint was made by a call with {describe(stored.settings)}, but this "
-                f"call has {describe(new.settings)}. Its runs were left as they are. Repeat the "
+                f"The checkpoint was made by a call with {stored.settings}, but this "
+                f"call has {new.settings}. Its runs were left as they are. Repeat the "
                 "first call, then call run again to add runs; or choose another path."
             )
         return calls
@@ -48,8 +44,8 @@ def begin(
 def _takes_over(ledger: Ledger, stored: Request, new: Request) -> bool:
     """Whether the new call is the stored one, perhaps with a misspelt output put right."""
     settings = stored.settings
-    if ledger.outputs and settings["output"] not in (None, *ledger.outputs):
-        settings = {**settings, "output": new.settings["output"]}
+    if ledger.outputs and settings.output not in (None, *ledger.outputs):
+        settings = replace(settings, output=new.settings.output)
     if settings != new.settings:
         return False
     stored.settings = settings

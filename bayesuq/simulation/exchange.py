@@ -10,7 +10,7 @@ import pandas as pd
 from .._arrays import Array
 from ..design.space import Space
 from ..errors import InputError, suggest
-from ..inputs.catalogue import folded
+from ..inputs.families.catalogue import folded
 from .ledger import DONE, FAILED, PENDING, STATUS_NAMES, Ledger
 
 

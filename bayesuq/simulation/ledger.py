@@ -12,6 +12,7 @@ from .._arrays import Array
 from ..design.space import Points
 from ..errors import InputError, suggest
 from .contract import Outcome
+from .settings import RunSettings
 from .streams import run_seeds
 
 PENDING, DONE, FAILED, WITHDRAWN = range(4)
@@ -24,7 +25,7 @@ MAX_CALL = 5000
 class Request:
     """One call of ``run`` or ``ask``, and the run at which each of its stages ends."""
 
-    settings: dict[str, Any]
+    settings: RunSettings
     first_run: int
     stage_ends: list[int] = field(default_factory=list)
     finished: bool = False
@@ -35,6 +36,15 @@ class Request:
     def planned(self) -> int:
         """The runs planned so far."""
         return self.stage_ends[-1] - self.first_run if self.stage_ends else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """The points that have results, and each finished run's ``place`` among them and outputs."""
+
+    points: Points
+    place: Array
+    outputs: dict[str, Array]
 
 
 @dataclass(eq=False)
@@ -134,8 +144,9 @@ class Ledger:
             self.requests[:count],
         )
 
-    def finished(self, output: str) -> tuple[Array, Array, Array]:
-        """The points that have results, and each finished run's place among them and output."""
+    def finished(self) -> Finished:
+        """The runs that have results."""
         done = self.status == DONE
         used, place = np.unique(self.point[done], return_inverse=True)
-        return used, place, self.outputs[output][done]
+        outputs = {name: values[done] for name, values in self.outputs.items()}
+        return Finished(self.points[used], place, outputs)

@@ -32,10 +32,10 @@ class SimulationError(RuntimeError):
     seed: int | None = None
     study: Any = None
 
-    def __init__(self, message: str) -> None:
+    def __init__(self, message: str, again: Callable[[], Any] | None = None) -> None:
         super().__init__(message)
         self.parameters: dict[str, dict[str, Any]] = {}
-        self._again: Callable[[], Any] | None = None
+        self._again = again
 
     def replay(self) -> Any:
         """Make the failed call again in this process, with nothing caught, for a debugger."""
@@ -102,10 +102,10 @@ def _error(simulator: Simulator, job: Job, run: int, failure: Failure) -> Simula
         f"In run {run}, with seed {job.seeds[0]}, the simulator {failure.reason}\n"
         + "\n".join(["Parameters:", *lines])
         + "\nThe finished runs are kept (error.study). error.replay() repeats this run for a "
-        'debugger; on_error="skip" goes on without failed runs.' + remote
+        'debugger; on_error="skip" goes on without failed runs.' + remote,
+        functools.partial(call, simulator, job),
     )
     error.run, error.seed, error.parameters = run, job.seeds[0], parameters
-    error._again = functools.partial(call, simulator, job)
     return error
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Array, chunks
-from ..inputs import correlation
 from ..inputs.base import Input
-from ..inputs.continuous import Exponential
-from ..inputs.copula import Copula
+from ..inputs.dependent import correlation
+from ..inputs.dependent.copula import Copula
+from ..inputs.families.continuous import Exponential
 from ..simulation.contract import vectorized
 from .base import System, columns
 

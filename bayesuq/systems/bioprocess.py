@@ -9,8 +9,8 @@ from scipy import special
 
 from .._arrays import Array, chunks
 from ..inputs.base import Input
-from ..inputs.bounded import Uniform
-from ..inputs.continuous import Normal
+from ..inputs.families.bounded import Uniform
+from ..inputs.families.continuous import Normal
 from ..simulation.contract import vectorized
 from .base import System, columns
 

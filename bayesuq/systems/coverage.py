@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import reference
 from .._arrays import Seed, entropy_of, fraction, stream, whole
-from ..analysis import reference
+from .._atomic import replacing
 from ..errors import BayesUQWarning, FailedRunsWarning, FileError, InputError, choose, emit
-from ..io.atomic import replacing
 from ..result import Result
 from ..simulation.executors import Pool, open_pool, pack, unpack
 from ..simulation.fingerprint import fingerprint

@@ -10,10 +10,10 @@ from scipy import special
 
 from .._arrays import Array
 from ..inputs.base import Input
-from ..inputs.continuous import Exponential, Gamma
-from ..inputs.discrete import Bernoulli
 from ..inputs.empirical import Empirical
-from ..inputs.priors import Prior
+from ..inputs.families.continuous import Exponential, Gamma
+from ..inputs.families.discrete import Bernoulli
+from ..inputs.sampling.priors import Prior
 from ..simulation.contract import vectorized
 from .base import System, columns
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._arrays import Array
 from ..inputs.base import Input
-from ..inputs.continuous import Normal
-from ..inputs.discrete import Poisson
-from ..inputs.multivariate import MultivariateNormal
-from ..inputs.priors import Prior
+from ..inputs.dependent.multivariate import MultivariateNormal
+from ..inputs.families.continuous import Normal
+from ..inputs.families.discrete import Poisson
+from ..inputs.sampling.priors import Prior
 from ..simulation.contract import vectorized
 from .base import System, columns
 

@@ -97,7 +97,7 @@ def test_a_product_of_means(rng):
     assert curve["effect"].to_numpy() == pytest.approx(
         slope * (means[:, 0] - means[:, 0].mean()), abs=0.01
     )
-    anova = result._propagation.anova
+    anova = result.findings.propagation.anova
     assert_enumerated(anova.expansion, anova.X[:12], anova.groups)
 
 

@@ -9,6 +9,7 @@ import bayesuq as bq
 from bayesuq.design import allocation, ellipsoid
 from bayesuq.design.points import latin_hypercube, spread_points
 from bayesuq.design.space import Space
+from bayesuq.procedures import DEFAULT
 
 
 def test_latin_hypercube_fills_every_slice(rng):
@@ -44,7 +45,7 @@ def test_points_are_uniform_in_the_ellipsoid(d, rng):
 def test_three_observations_give_no_absurd_point(data, method):
     data = np.array(data) * [1, 1.001, 1.002]
     inputs = {k.__name__: k(data) for k in (bq.Normal, bq.LogNormal, bq.Exponential, bq.Uniform)}
-    space = Space.draw(inputs, 1000, method, "default", 1)
+    space = Space.draw(inputs, 1000, method, DEFAULT, 1)
     for values in spread_points(space, 40, np.random.default_rng(1), reach=1.0).values:
         for name, one in space.distributions(values).items():
             assert inputs[name].valid(*one.params.values())
@@ -61,7 +62,9 @@ def test_any_allowed_budget_can_be_fitted(d, more):
 def test_batches_follow_the_brute_force_choice(rng):
     root, noise = rng.normal(size=(12, 12)), rng.uniform(5, 50, 8)
     covariance, expected = root @ root.T, np.zeros(8, int)
-    counts = allocation.choose_batches([allocation.Belief(covariance, noise)], np.full(10, 3), 8, 0)
+    counts = allocation.choose_batches(
+        [allocation.Uncertainty(covariance, noise)], np.full(10, 3), 8, 0
+    )
 
     def after(j):
         return covariance - np.outer(covariance[4 + j], covariance[4 + j]) / (

@@ -8,7 +8,7 @@ from support import assert_ends, assert_mean
 
 import bayesuq as bq
 from bayesuq.errors import AttributionWarning, SmallSampleWarning
-from bayesuq.inputs import nuts
+from bayesuq.inputs.sampling import nuts
 
 
 @pytest.mark.parametrize(("method", "divisor"), [("bayes", 41), ("bootstrap", 40)])

@@ -1,6 +1,3 @@
-import ast
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,7 +145,7 @@ def test_smoothed_noise_does_not_bias_a_skewed_output(rng):
         X, point = rng.normal(size=(60, 2)), np.repeat(np.arange(60), 5)
         runs = Replications.of(point, rng.exponential(1, 300))
         for procedure, found in levels.items():
-            surface = fit_surface(X, runs, procedure=procedure)
+            surface = fit_surface(X, runs, regularised=procedure == "default")
             found.append(surface.link.to_output(surface.kriging.predict(X)[0]).mean())
     assert_mean(levels["default"], 1)
     assert np.mean(levels["published"]) < 0.9
@@ -158,17 +155,3 @@ def test_noise_model_finds_a_log_linear_variance(rng):
     X, point = rng.normal(size=(200, 3)), np.repeat(np.arange(200), 10)
     model = fit_noise(X, Replications.of(point, rng.normal(0, np.exp(X[point, 0] / 2))))
     assert model.coefficients == pytest.approx([0, 1, 0, 0], abs=4 * np.sqrt(2 / 1800))
-
-
-def test_imports_point_one_way():
-    stages = ["metamodel", "inputs", "design", "simulation", "analysis", "decisions"]
-    for i, stage in enumerate(stages):
-        for file in (Path(bq.__file__).parent / stage).glob("*.py"):
-            imports = [
-                n
-                for n in ast.walk(ast.parse(file.read_text("utf-8")))
-                if isinstance(n, ast.ImportFrom)
-            ]
-            outside = {n.module.partition(".")[0] for n in imports if n.level == 2}
-            assert not outside & {*stages[i + 1 :], "study", "result", "systems", "io"}, file
-            assert stage != "metamodel" or not outside, file

@@ -11,8 +11,9 @@ import pandas as pd
 
 from ..._arrays import Array
 from ...errors import BayesUQWarning
+from ...procedures import Procedure
 from ..base import Distribution, Draws, Input
-from ..priors import Prior, prior_record
+from ..sampling.priors import Prior, prior_record
 from ..validation import snapshot
 from . import checks, fitting, posterior, resampling
 from .dynamics import Step
@@ -137,7 +138,7 @@ class Mechanistic(Input):
         return values[0] if np.isfinite(values).all() else self.from_coordinates(self._fit.mode)
 
     def sample_parameters(
-        self, count: int, method: str, procedure: str, rng: np.random.Generator
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
         if method == "bootstrap":
             return resampling.bootstrap(self._problem, self._fit, count, procedure, rng)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from .. import nuts
 from ..base import Draws
-from ..priors import add_prior
+from ..sampling import nuts
+from ..sampling.priors import add_prior
 from .fitting import Fit
 from .problem import Problem
 from .space import Terms

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..._arrays import Array, matrix_root
 from ...errors import BayesUQWarning, RepairWarning
+from ...procedures import Procedure
 from ..base import Draws
-from ..bootstrap import resampling_warnings, smoothing, until_valid
+from ..sampling.bootstrap import resampling_warnings, smoothing, until_valid
 from .fitting import Fit, solve
 from .problem import Problem
 
@@ -20,14 +21,14 @@ _MAX_POOLING_STEPS = 100
 
 
 def bootstrap(
-    problem: Problem, fit: Fit, count: int, procedure: str, rng: np.random.Generator
+    problem: Problem, fit: Fit, count: int, procedure: Procedure, rng: np.random.Generator
 ) -> Draws:
     """The published percentile bootstrap, or the default: smoothed and studentised."""
     batches, size = fit.scores.shape
 
     def make(rows: int) -> Array:
         picks = rng.integers(batches, size=(rows, batches))
-        if procedure == "default":
+        if procedure.studentised_bootstrap:
             return _studentised(problem, fit, picks, rng)
         values = refit(problem, fit, picks)
         values[np.ptp(picks, axis=1) == 0] = np.nan  # One batch alone shows no spread.

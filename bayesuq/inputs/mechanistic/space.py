@@ -12,7 +12,7 @@ from scipy import special
 
 from ..._arrays import Array
 from ...errors import InputError
-from ..priors import Prior
+from ..sampling.priors import Prior
 
 IDENTITY, LOG, LOGIT = 0, 1, 2
 #: Standard deviations of the logarithm under the default priors.

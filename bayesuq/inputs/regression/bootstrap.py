@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...errors import BayesUQWarning, RepairWarning, SmallSampleWarning
-from ..bootstrap import until_valid
+from ..sampling.bootstrap import until_valid
 from . import likelihood
 
 #: Runs beyond the number of coefficients, below which the draws have no finite variance.

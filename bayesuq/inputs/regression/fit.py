@@ -11,7 +11,7 @@ from scipy import special
 
 from ..._arrays import Array, fraction
 from ...errors import BayesUQWarning, InputError, emit
-from .. import nuts
+from ..sampling import nuts
 from .features import Feature, coefficient_names, product_row
 from .mixture import Mixture
 from .product import ProductYield, shapes_of
@@ -40,7 +40,7 @@ class BetaRegressionFit:
     log_likelihood: float | None
     diagnostics: dict[str, Any]
     warnings: tuple[BayesUQWarning, ...]
-    _features: tuple[Feature, ...]
+    features_used: tuple[Feature, ...]
     #: Rows of coefficients and log precision; the point estimate; its covariance; NUTS's chains.
     _theta: Array
     _point: Array
@@ -59,7 +59,7 @@ class BetaRegressionFit:
 
     @property
     def _names(self) -> list[str]:
-        return [*coefficient_names(self._features), "precision"]
+        return [*coefficient_names(self.features_used), "precision"]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each coefficient, in logits for one unit of its feature, and the precision.
@@ -101,7 +101,7 @@ class BetaRegressionFit:
         product : dict or a row of a table, optional
             A value for each feature. One outside the range of the runs gets a warning.
         """
-        row, notes = product_row(self._features, product)
+        row, notes = product_row(self.features_used, product)
         emit(notes)
         return ProductYield(
             shapes_of(self._theta[:, :-1] @ row, self._theta[:, -1]),

@@ -167,7 +167,7 @@ class BetaRegression:
             log_likelihood=height if best else None,
             diagnostics=diagnostics,
             warnings=self._warnings + notes,
-            _features=self._features,
+            features_used=self._features,
             _theta=theta,
             _point=point,
             _covariance=covariance,

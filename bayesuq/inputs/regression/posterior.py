@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from ..._arrays import Array, significant
-from .. import nuts
-from ..priors import prior_record
+from ..sampling import nuts
+from ..sampling.priors import prior_record
 from . import likelihood
 from .features import Feature
 from .prior import NormalPrior, as_normal, plain_model

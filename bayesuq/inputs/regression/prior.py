@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 
 from ..._arrays import Array
 from ...errors import InputError, choose
-from .. import nuts
-from ..priors import Prior, add_prior, require_prior
+from ..sampling import nuts
+from ..sampling.priors import Prior, add_prior, require_prior
 from .features import RESERVED, Feature
 
 #: Default standard deviations, in logits: of the mean yield at the average features, and of the

@@ -11,8 +11,9 @@ from scipy import special
 from ... import errors
 from ..._arrays import Array
 from ...errors import BayesUQWarning, InputError
+from ...procedures import Procedure
 from ..base import Distribution, Draws, Input
-from ..bounded import Beta
+from ..families.bounded import Beta
 
 _BETA = Beta(None)
 #: A mean yield with a larger logit is 0 or 1 to 43 digits, and its shapes would soon underflow.
@@ -75,7 +76,7 @@ class ProductYield(Input):
             )
 
     def sample_parameters(
-        self, count: int, method: str, procedure: str, rng: np.random.Generator
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
         if method != self.method:
             other = "" if self.method == "mle" else f', or ask for method="{self.method}" here'

@@ -1,0 +1,6 @@
+"""What is estimated from the runs at a point. A file a target."""
+
+from .base import Target, estimates
+from .mean import Mean
+
+__all__ = ["Mean", "Target", "estimates"]

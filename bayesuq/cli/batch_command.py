@@ -1,0 +1,148 @@
+"""``bayesuq batch-size``: a batch decision from a file of development runs."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from ..decisions.batch import size_batch
+from ..decisions.costs import BatchCosts
+from ..decisions.decision import BatchDecision
+from ..decisions.value import value_of_runs
+from ..decisions.wording import number
+from ..errors import BayesUQWarning, FileError, InputError
+from ..inputs.regression import BetaRegression, BetaRegressionFit
+from ..tables.files import find_column, read_data
+
+_COSTS = ("unit", "shortage", "price", "discount", "max_surplus")
+_LIMITS = ("service_level", "cvar", "step", "max_quantity")
+_READING = ("sheet", "encoding", "delimiter", "decimal")
+#: The library's messages name keywords; these say the same with options.
+_OPTIONS = (
+    (r"percent=True", "--percent"),
+    (r"(?:categorical|labels)=\[(.*?)\]", r"--categorical \1"),
+    (r"product=\{'(.*?)': \.\.\.\}", r"--product '\1=VALUE'"),
+    (r", for instance with \.dropna\(.*\)", ""),
+    (r"\b(boundary|method|sheet|encoding|delimiter|decimal|header|step)=", r"--\1 "),
+    (r"(?<!')\b(max|service|run)_(quantity|surplus|level|cost)\b", r"--\1-\2"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the subcommand's arguments to its parser."""
+    parser.add_argument("file", help="a table with a row for each development run")
+    parser.add_argument("--json", action="store_true", help="print JSON, for programs")
+    _model_arguments(parser.add_argument_group("yield model").add_argument)
+    _decision_arguments(parser.add_argument_group("costs and limits").add_argument)
+    add = parser.add_argument_group("reading the file, if it is ambiguous").add_argument
+    for name in _READING:
+        add(f"--{name}")
+    add("--header", type=int, metavar="LINE")
+
+
+def _model_arguments(add: Any) -> None:
+    names = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+    add("--response", default="yield", metavar="COLUMN", help="the yields (default: yield)")
+    add("--features", **names, help="default: the columns named in --product")
+    add("--categorical", **names, help="features whose numbers are labels")
+    add("--product", **{**names, "metavar": "COLUMN=VALUE"}, help="the new product's features")
+    add("--percent", action="store_true", help="the yields are plain numbers from 0 to 100")
+    add("--boundary", metavar="RULE", help="for yields of 0 or 1: drop, squeeze or a margin")
+    add("--method", choices=("bayes", "bootstrap", "mle"), default="bayes")
+    add("--prior", choices=("published",), help="the priors of Akcay and Martagan (2017)")
+    add("--draws", type=int, default=4000)
+    add("--seed", type=int, default=0)
+
+
+def _decision_arguments(add: Any) -> None:
+    add("--demand", type=float, required=True, help="good units ordered")
+    add("--unit", type=float, required=True, help="the cost of starting one unit")
+    add("--shortage", type=float, required=True, help="the cost of one unit of unmet demand")
+    add("--price", type=float, default=0.0, help="the full price of a good unit")
+    add("--discount", type=float, default=0.0, help="the fraction off the price of a surplus")
+    add("--max-surplus", type=float, help="the most surplus that can be sold")
+    add("--service-level", type=float, help="the least chance of meeting the demand")
+    add("--cvar", type=float, help="minimise the mean of the costs above this quantile")
+    add("--step", type=float, help="allow only its multiples: 1 for whole numbers")
+    add("--max-quantity", type=float, help="the largest batch")
+    add("--more-runs", type=int, nargs="+", metavar="COUNT", help="value so many further runs")
+    add("--run-cost", type=float, default=0.0, help="the cost of one further run")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the decision, and return the exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BayesUQWarning)  # They are printed with the decision.
+            fit, decision, value = _decide(args)
+    except (InputError, FileError) as error:
+        raise type(error)(_with_options(str(error))) from None
+    notes = () if value is None else value.attrs["warnings"]
+    if args.json:
+        result = decision.to_dict() | {"coefficients": fit.summary().to_dict("index")}
+        if value is not None:
+            result["value_of_runs"] = value.reset_index().to_dict("records")
+        result["warnings"] += [{"category": type(n).__name__, "message": str(n)} for n in notes]
+        print(json.dumps(result, indent=2, allow_nan=False))
+        return 0
+    print(_with_options(str(decision)))
+    if value is not None:
+        table = value.map(number, digits=3).reset_index().to_string(index=False)
+        print("\nWhat further runs of this product would save:", table, *notes, sep="\n")
+    return 0
+
+
+def _decide(args: Any) -> tuple[BetaRegressionFit, BatchDecision, pd.DataFrame | None]:
+    costs = BatchCosts(args.demand, **{name: getattr(args, name) for name in _COSTS})
+    options = {name: getattr(args, name) for name in (*_READING, "header")}
+    frame = read_data(args.file, labels=args.categorical, **options)
+    frame.index += 1
+    product = dict(_feature(frame, entry) for entry in args.product)
+    if len(product) < len(args.product):
+        raise InputError(f"--product names a feature twice: {args.product}. Give each once.")
+    regression = BetaRegression(
+        frame,
+        find_column(frame, args.response),
+        [find_column(frame, name) for name in args.features] or list(product),
+        categorical=[find_column(frame, name) for name in args.categorical],
+        percent=args.percent,
+        boundary=args.boundary and _number(args.boundary),
+        prior=args.prior,
+    )
+    fit = regression.fit(args.method, draws=args.draws, rng=args.seed)
+    decision = size_batch(fit, costs, product, **{name: getattr(args, name) for name in _LIMITS})
+    if not args.more_runs:
+        return fit, decision, None
+    value = value_of_runs(decision, args.more_runs, run_cost=args.run_cost, rng=args.seed)
+    return fit, decision, value
+
+
+def _feature(frame: pd.DataFrame, entry: str) -> tuple[Hashable, Any]:
+    name, equals, text = (part.strip() for part in entry.partition("="))
+    if not equals:
+        raise InputError(f"--product takes COLUMN=VALUE, such as temp=300; got {entry!r}.")
+    column = find_column(frame, name)
+    if frame[column].dtype.kind == "b":
+        truths = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+        return column, truths.get(text.casefold(), text)
+    return column, _number(text) if frame[column].dtype.kind in "iuf" else text
+
+
+def _number(text: str) -> float | str:
+    """The number, with "45%" as 0.45 like in a data file; otherwise the text itself."""
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return text
+
+
+def _with_options(message: str) -> str:
+    for keyword, option in _OPTIONS:
+        message = re.sub(keyword, option, message)
+    return message

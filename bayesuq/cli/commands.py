@@ -1,0 +1,269 @@
+"""The ``bayesuq`` command."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import io
+import json
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from .._arrays import fraction
+from ..analysis.purchases import check_plan
+from ..errors import PACKAGE, BayesUQWarning, FileError, InputError
+from ..inputs.families.catalogue import folded
+from ..reporting.numbers import records
+from ..result import Result
+from ..simulation.runner import SimulationError
+from ..storage import archive
+from ..study import Study, catch_up
+from ..tables.files import find_column, read_data, write_csv
+from . import batch_command
+from .studyfile import StudyFile
+
+_RUN_KEYS = ("runs", "points", "replications", "simulation_share", "output", "workers", "on_error")
+_PLAN_KEYS = ("budget", "width", "run_cost")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand. The exit status is 2 for bad input, 1 for a failed run, 130 for Ctrl-C."""
+    args = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BayesUQWarning)  # They are printed with the result.
+            return int(args.handler(args) or 0)
+    except (InputError, FileError, OSError) as error:
+        print(f"bayesuq: {error}", file=sys.stderr)
+        return 2
+    except SimulationError as error:
+        print(f"bayesuq: {_for_a_shell(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(
+            "bayesuq: interrupted. With a checkpoint, the same command continues.", file=sys.stderr
+        )
+        return 130
+
+
+def _for_a_shell(error: SimulationError) -> str:
+    if error.run is None:
+        return str(error)
+    cause, where = error.__cause__, ""
+    if cause is not None and cause.__traceback__ is not None:
+        frames = traceback.extract_tb(cause.__traceback__)
+        own = [frame for frame in frames if not frame.filename.startswith(PACKAGE)]
+        where = "".join(traceback.format_list(own[-3:]))
+    head, _, tail = str(error).partition("The finished runs are kept")
+    advice = 'A checkpoint keeps the finished runs; on_error = "skip" goes on without failed ones.'
+    remote = tail.partition("\n")[2]
+    return f"{head}{where}{advice}\n{remote}".rstrip()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bayesuq", description="Honest intervals for simulations driven by a little data."
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"bayesuq {archive.versions()['bayesuq']}"
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(name: str, handler: Any, purpose: str, study: str | None = "a study file") -> Any:
+        sub = commands.add_parser(name, help=purpose, description=purpose)
+        sub.set_defaults(handler=handler)
+        if study:
+            sub.add_argument("study", type=Path, help=study)
+        return sub
+
+    run = add("run", _run, "simulate and analyse")
+    run.add_argument("--workers", type=int, help="local processes")
+    run.add_argument("--checkpoint", type=Path, metavar="FILE", help="keep the runs, and continue")
+    analyze = add(
+        "analyze", _analyze, "analyse the runs made so far", "a study file or a saved study"
+    )
+    for sub in (run, analyze):
+        sub.add_argument("--json", action="store_true", help="print JSON, for programs")
+        sub.add_argument("--output", metavar="NAME", help="which of several outputs")
+        sub.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
+    ask = add("ask", _ask, "write runs for another tool to make; later calls list those still open")
+    ask.add_argument("table", type=Path, help="the CSV file to write")
+    ask.add_argument("--runs", type=int, help="plan so many more")
+    tell = add("tell", _tell, "take back the outputs of such runs")
+    tell.add_argument("tables", type=Path, nargs="+", help="files with run and the outputs")
+    tell.add_argument("--decimal", choices=".,", help="the decimal mark, if a file is ambiguous")
+    batch_command.add_arguments(
+        add("batch-size", batch_command.run, "how much to start for an order", None)
+    )
+    return parser
+
+
+@contextlib.contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """Keep what the user's code prints, in this process or in workers, out of the result."""
+    with contextlib.ExitStack() as stack:
+        sys.stdout.flush()
+        if sys.stdout is sys.__stdout__:
+            saved = os.dup(1)
+            stack.callback(os.close, saved)
+            stack.callback(os.dup2, saved, 1)
+            os.dup2(2, 1)
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield
+
+
+def _new_study(file: StudyFile) -> Study:
+    study = Study(
+        file.inputs(), **file.given("method", "procedure", "draws"), rng=file.settings.get("seed")
+    )
+    fraction("level", file.settings.get("level", 0.95))
+    if file.given(*_PLAN_KEYS):
+        budget, width, run_cost = map(file.settings.get, _PLAN_KEYS)
+        if not file.costs and run_cost is None:
+            raise FileError(
+                f"{file.path}: a plan needs cost = ... under each input to be measured."
+            )
+        check_plan(list(study.inputs), budget, width, file.costs, run_cost)
+    return study
+
+
+def _run(args: argparse.Namespace) -> None:
+    file = StudyFile.read(args.study)
+    options = file.given(*_RUN_KEYS) | ({} if args.workers is None else {"workers": args.workers})
+    named = file.settings.get("checkpoint")
+    if args.report is not None and not args.report.parent.is_dir():
+        raise FileError(f"There is no folder {args.report.parent} for the report.")
+    with _prints_to_stderr():
+        study = _new_study(file)
+        simulator, path = file.simulator(), args.checkpoint or (named and file.resolve(named))
+        for runs in _budgets(options.pop("runs", None), path):
+            study.run(simulator, runs, **options, checkpoint=path)
+    _show(study, file, args)
+
+
+def _budgets(runs: Any, checkpoint: Path | None) -> list[Any]:
+    """The calls that the checkpoint has seen, and one more if ``runs`` has since been raised."""
+    if (
+        runs is None
+        or checkpoint is None
+        or not checkpoint.exists()
+        or not checkpoint.stat().st_size
+    ):
+        return [runs]
+    made = [request.settings.runs for request in archive.read(checkpoint).ledger.requests]
+    if runs < sum(made):
+        raise FileError(
+            f"{checkpoint} is for runs = {sum(made)}. Ask for as many, or use a new file."
+        )
+    return [*made, runs - sum(made)] if runs > sum(made) else made
+
+
+def _state(file: StudyFile) -> Path:
+    return file.resolve(file.settings.get("checkpoint", f"{file.path.stem}.bayesuq"))
+
+
+def _continued(file: StudyFile, *, may_start: bool = False) -> Study:
+    """The study with the runs that its state file has."""
+    if not may_start and not _state(file).exists():
+        raise FileError(
+            f"There is no {_state(file)}. Runs are kept by bayesuq ask, and by bayesuq run if the "
+            "study file names a checkpoint."
+        )
+    with _prints_to_stderr():
+        study = _new_study(file)
+    catch_up(study, _state(file))
+    return study
+
+
+def _analyze(args: argparse.Namespace) -> None:
+    if args.study.suffix.lower() == ".toml":
+        file = StudyFile.read(args.study)
+        _show(_continued(file), file, args)
+    else:
+        _show(Study.load(args.study), StudyFile(args.study, {"inputs": {}}), args)
+
+
+def _ask(args: argparse.Namespace) -> None:
+    file = StudyFile.read(args.study)
+    if args.table.exists():
+        raise FileError(f"{args.table} exists and may hold outputs. Choose another name.")
+    first = not _state(file).exists()
+    study = _continued(file, may_start=True)
+    if first and args.runs is None:
+        if not file.given("runs", "points"):
+            raise InputError(
+                "Give the number of runs: --runs 500, or runs = 500 in the study file."
+            )
+        todo = study.ask(**file.given("runs", "points", "replications"))
+    else:
+        todo = study.ask(args.runs)
+    if todo.empty:
+        raise InputError("Every run has been told. Plan more with --runs, or use bayesuq analyze.")
+    write_csv(todo, args.table)
+    for name, one in study.inputs.items():
+        values = todo[[f"{name}.{parameter}" for parameter in one.parameters]].to_numpy()
+        if (lookup := one.lookup(values)) is not None:
+            path = args.table.with_stem(f"{args.table.stem}-{folded(name)}")
+            write_csv(lookup, path)
+            print(f"The values and weights of each resample of {name} are in {path}.")
+    study.save(_state(file))
+    print(f"{len(todo):,} runs are in {args.table}. Add their outputs, then use bayesuq tell.")
+
+
+def _tell(args: argparse.Namespace) -> None:
+    file = StudyFile.read(args.study)
+    study = _continued(file)
+    expected = [*study.ask().columns, *study.outputs]
+    for path in args.tables:
+        done = read_data(path, decimal=args.decimal)
+        for name in expected:  # A spreadsheet may have changed a header's case or spaces.
+            with contextlib.suppress(FileError):
+                done = done.rename(columns={find_column(done, name): name})
+        try:
+            study.tell(done, **file.given("on_error"))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    study.save(_state(file))
+    print(f"Taken. {len(study.ask()):,} runs are still open.")
+
+
+def _show(study: Study, file: StudyFile, args: argparse.Namespace) -> None:
+    output, level = args.output or file.settings.get("output"), file.settings.get("level", 0.95)
+    if any(one.choice() for one in study.inputs.values()):
+        decision = study.decide(output)
+        print(json.dumps(decision.to_dict(), indent=2) if args.json else decision)
+        if args.report is not None:
+            raise InputError("A report needs an interval, which a study with a decision lacks.")
+        return
+    result = study.analyze(output)
+    plan, plan_text = _plan(result, file, level)
+    if args.json:
+        print(json.dumps(result.to_dict(level) | plan, indent=2, allow_nan=False))
+    else:
+        print(result.summary(level) + plan_text)
+    if args.report is not None:
+        result.report(args.report, level=level)
+
+
+def _plan(result: Result, file: StudyFile, level: float) -> tuple[dict[str, Any], str]:
+    """The plan that the study file asks for, as JSON values and as text."""
+    if not file.given(*_PLAN_KEYS):
+        return {}, ""
+    try:
+        plan = result.plan_data(costs=file.costs, level=level, **file.given(*_PLAN_KEYS))
+    except InputError as error:
+        return {"plan": None, "plan_error": str(error)}, f"\n\n{error}"
+    width, cost = float(plan.pop("expected_width").iloc[0]), float(plan["cost"].sum())
+    bought = plan[plan["extra"] > 0]
+    lines = [f"  {extra:,} more of {name}" for name, extra in bought["extra"].items()] or [
+        "  nothing"
+    ]
+    head = f"\n\nPlan, at a cost of {cost:,.6g}, for a width of about {width:.3g}:\n"
+    return {"plan": records(plan), "expected_width": width}, head + "\n".join(lines)

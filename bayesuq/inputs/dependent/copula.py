@@ -1,0 +1,377 @@
+"""Dependent inputs by NORTA (Xie, Nelson and Barton 2014)."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Array, correlation_of, matrix_root, normal_scores, significant
+from ...errors import BayesUQWarning, InputError, RepairWarning, about
+from ...procedures import Procedure
+from .. import validation
+from ..base import Distribution, Draws, Fitted, Input
+from ..families.catalogue import FAMILIES
+from ..families.discrete import Categorical
+from ..families.family import Family
+from ..sampling import bootstrap, nuts
+from . import correlation, coupling
+from .marginals import fitted_marginal
+
+_LINK_RESAMPLES = 1000
+
+
+class Copula(Input):
+    """Quantities observed together: any marginals, joined by their rank correlations.
+
+    It is one input, whose ``sample(n)`` has shape ``(n, len(marginals))``.
+
+    Parameters
+    ----------
+    marginals : dict
+        A family for each quantity, with observations that pair up row by row. Ties and counts
+        are allowed; `Categorical` is not, since its labels have no order.
+    eta : float
+        The shape of the LKJ prior of the correlations; 1 is uniform over all valid matrices.
+    """
+
+    invertible = True
+
+    def __init__(self, marginals: Mapping[str, Family], *, eta: float = 1.0) -> None:
+        self.marginals = dict(marginals) if isinstance(marginals, Mapping) else marginals
+        self.eta = eta
+
+    def __repr__(self) -> str:
+        return f"Copula({self.marginals})"
+
+    def validate(self) -> None:
+        self.recorded  # noqa: B018
+
+    @cached_property
+    def recorded(self) -> Array:
+        """The observations, a column a marginal."""
+        if not isinstance(self.marginals, dict) or len(self.marginals) < 2:
+            raise InputError(
+                'Copula needs a dict of two or more families, such as {"a": bq.Gamma(a), '
+                f'"b": bq.Normal(b)}}; got {self.marginals!r:.80}.'
+            )
+        if not isinstance(self.eta, int | float) or not 0 < self.eta < np.inf:
+            raise InputError(f"Copula's eta must be a positive number; got {self.eta!r}.")
+        for name, one in self.marginals.items():
+            _require_marginal(name, one)
+        lengths = {name: one.observations for name, one in self.marginals.items()}
+        if len(set(lengths.values())) > 1:
+            raise InputError(
+                f"Copula needs observations that pair up row by row; got lengths {lengths}. "
+                "Keep only the complete rows, or use separate inputs."
+            )
+        indexes = [m.given.index for m in self.marginals.values() if isinstance(m.given, pd.Series)]
+        if any(not index.equals(indexes[0]) for index in indexes):
+            raise InputError(
+                "Copula's Series have different indexes, so their rows may not belong together. "
+                "Take them from one DataFrame, or pass arrays to pair them by position."
+            )
+        return np.column_stack([one.recorded for one in self.marginals.values()])
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._parameters
+
+    @cached_property
+    def _parameters(self) -> tuple[str, ...]:
+        own = [f"{name}.{p}" for name, one in self.marginals.items() for p in one.parameters]
+        return (*own, *correlation.pair_names("spearman", list(self.marginals)))
+
+    @property
+    def observations(self) -> int:
+        return len(self.recorded)
+
+    @cached_property
+    def _columns(self) -> list[slice]:
+        """Where each marginal's parameters are, and last the correlations."""
+        widths = [len(one.parameters) for one in self.marginals.values()]
+        edges = [0, *itertools.accumulate(widths), len(self.parameters)]
+        return [slice(a, b) for a, b in itertools.pairwise(edges)]
+
+    def _each(self, method: str, values: Array, pairs: Callable[[Array], Array]) -> Array:
+        """A method of every marginal on its own columns, and ``pairs`` on the correlations."""
+        own = zip(self.marginals.values(), self._columns, strict=False)
+        parts = [getattr(one, method)(values[:, columns]) for one, columns in own]
+        return np.hstack([*parts, pairs(values[:, self._columns[-1]])])
+
+    def parts(self) -> dict[str, list[int]]:
+        names = [*self.marginals, "(dependence)"]
+        return {n: list(range(c.start, c.stop)) for n, c in zip(names, self._columns, strict=True)}
+
+    def fitted(self, values: Array, column: str | None) -> Fitted:
+        return fitted_marginal(self.marginals, self.parts(), values, column)
+
+    def check(self) -> list[BayesUQWarning]:
+        return [
+            n
+            for name, one in self.marginals.items()
+            for n in about(f"Marginal {name!r}", one.check())
+        ]
+
+    def sample_parameters(
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
+    ) -> Draws:
+        if method == "bayes":
+            return self._posterior(count, procedure, rng)
+        values, redrawn = self._resample(count, rng, efficient=procedure.studentised_bootstrap)
+        notes = bootstrap.resampling_warnings(self.observations, count, redrawn)
+        if procedure.studentised_bootstrap:
+            # Each marginal's calibrated draws, in the order that the resampled rows give them.
+            for one, columns in zip(self.marginals.values(), self._columns, strict=False):
+                own = one.sample_parameters(count, method, procedure, rng).values
+                target = one.to_coordinates(values[:, columns])
+                values[:, columns] = own[coupling.matching_order(one.to_coordinates(own), target)]
+        values[:, self._columns[-1]], repaired = _repaired(values[:, self._columns[-1]])
+        diagnostics = {"sampler": "bootstrap", "redrawn": redrawn, "repaired": repaired}
+        values = self._each("restrict", values, correlation.normal_to_spearman)
+        return Draws(
+            self.parameters, values, diagnostics, (*notes, *_repair_warnings(repaired, count))
+        )
+
+    def _resample(
+        self, count: int, rng: np.random.Generator, *, efficient: bool
+    ) -> tuple[Array, int]:
+        """Marginal parameters and the normals' correlations for resamples of whole rows."""
+        m = self.observations
+
+        def make(rows: int) -> Array:
+            picks = rng.integers(m, size=(rows, m))
+            weights = np.bincount(
+                (picks + m * np.arange(rows)[:, None]).ravel(), minlength=rows * m
+            )
+            own = [
+                one.match_rows(one.data[picks], efficient=efficient)
+                for one in self.marginals.values()
+            ]
+            return np.hstack(
+                [*own, self._normal_correlations(weights.reshape(rows, m).astype(float))]
+            )
+
+        return bootstrap.until_valid(make, count, self.recorded.size)
+
+    def _normal_correlations(self, weights: Array) -> Array:
+        spearman = self._ranked.spearman(weights)
+        untied = correlation.spearman_to_normal(spearman)
+        return self._ranked.untie(spearman, self._ranked.ranks, untied)
+
+    @cached_property
+    def _ranked(self) -> correlation.Ranked:
+        return correlation.Ranked(self.recorded)
+
+    def _posterior(self, count: int, procedure: Procedure, rng: np.random.Generator) -> Draws:
+        """The marginals' own posteriors and that of the correlations, joined by their ranks."""
+        own = [
+            one.sample_parameters(count, "bayes", procedure, rng) for one in self.marginals.values()
+        ]
+        statistics = self._statistics()
+        key = ("copula", len(self.marginals), self.eta)
+        chains = nuts.sample(key, self.model, statistics, ["correlation"], count, rng, tune=200)
+        pairs = chains.flat("correlation", count)
+        pairs, repaired = _repaired(self._ranked.untie(pairs, normal_scores(self.recorded), pairs))
+        values = np.hstack(
+            [*(draws.values for draws in own), correlation.normal_to_spearman(pairs)]
+        )
+
+        coordinates = self.to_coordinates(values)
+        target = rng.standard_normal(values.shape) @ self._link(coordinates, rng)
+        for columns in self._columns[:-1]:
+            order = coupling.matching_order(coordinates[:, columns], target[:, columns])
+            values[:, columns] = values[order, columns]
+        last = self._columns[-1]
+        joined = correlation.constrain(
+            coupling.matching_ranks(coordinates[:, last], target[:, last])
+        )
+        values[:, last] = correlation.normal_to_spearman(joined)
+        # A few rows cannot show how the estimates go together, so most draws then follow their
+        # own correlations, and carry the uncertainty of those.
+        own_link = rng.random(count) < bootstrap.SMOOTHING / (
+            self.observations + bootstrap.SMOOTHING
+        )
+        values[own_link] = self._paired(values[own_link], joined[own_link], rng)
+        notes = [
+            n
+            for name, d in zip(self.marginals, own, strict=True)
+            for n in about(f"Marginal {name!r}", d.warnings)
+        ]
+        notes += [*chains.warnings, *_repair_warnings(repaired, count)]
+        return Draws(
+            self.parameters, values, {**chains.diagnostics, "repaired": repaired}, tuple(notes)
+        )
+
+    def _paired(self, values: Array, pairs: Array, rng: np.random.Generator) -> Array:
+        """Each marginal's draws reordered, so that their moments follow each row of ``pairs``.
+
+        As for normal data, two means have the correlation itself, and two spreads its square.
+        """
+        factors = np.linalg.cholesky(correlation.to_matrices(np.vstack([pairs, pairs**2])))
+        scores = factors @ rng.standard_normal((*factors.shape[:2], 1))
+        targets = np.concatenate(np.split(scores, 2), axis=2)
+        for j, (one, columns) in enumerate(
+            zip(self.marginals.values(), self._columns, strict=False)
+        ):
+            own = values[:, columns]
+            with np.errstate(all="ignore"):  # A moment that overflows still has its rank.
+                moments = one.moments(*own.T)
+            free = [i for i, moment in enumerate(moments) if np.ndim(moment)][: own.shape[1]]
+            drawn = np.column_stack([moments[i] for i in free])
+            values[:, columns] = own[coupling.matching_order(drawn, targets[:, j, free])]
+        return values
+
+    def _link(self, coordinates: Array, rng: np.random.Generator) -> Array:
+        """A root of the correlation between all estimates.
+
+        Between blocks it comes from resampled rows; within a block, from its posterior.
+        """
+        resampled = self._resample(_LINK_RESAMPLES, rng, efficient=True)[0]
+        shrunk = resampled[:, self._columns[-1]] * (1 - 1 / self.observations)
+        resampled[:, self._columns[-1]] = correlation.normal_to_spearman(_repaired(shrunk)[0])
+        joint = correlation_of(
+            normal_scores(np.round(self.to_coordinates(resampled) / coordinates.std(axis=0), 6))
+        )
+        root = matrix_root(0.99 * joint + 0.01 * np.eye(len(joint)))
+        for columns in self._columns:
+            wanted = matrix_root(correlation_of(normal_scores(coordinates[:, columns])))
+            block = root[:, columns]
+            root[:, columns] = block @ np.linalg.solve(matrix_root(block.T @ block), wanted)
+        return root
+
+    def _statistics(self) -> dict[str, Any]:
+        m, d = self.recorded.shape
+        # Ranks cannot tell a correlation from 1 more finely than about 1 / m**2.
+        observed = (1 - m**-2.0) * correlation_of(normal_scores(self.recorded)) + np.eye(d) / m**2
+        return {
+            "scatter_root": significant(matrix_root((m - 1) * observed), 34),
+            "freedom": m - 1.0,
+        }
+
+    def model(self) -> Any:
+        """The PyMC model of the dependence: a Gaussian copula with an LKJ prior.
+
+        Its likelihood is that of the data's normal scores. Each marginal has its own `model`.
+        """
+        self.validate()
+        pm, d = nuts.pymc(), len(self.marginals)
+        import pytensor.tensor as pt
+
+        with pm.Model() as model:
+            data = {name: pm.Data(name, value) for name, value in self._statistics().items()}
+            # The scores' spreads are left free: the marginals are estimated too.
+            factor, matrix, _ = pm.LKJCholeskyCov(
+                "lkj", n=d, eta=self.eta, sd_dist=pm.LogNormal.dist(0, 1), store_in_trace=False
+            )
+            pm.Deterministic("correlation", matrix[np.tril_indices(d, -1)])
+            whitened = pt.linalg.solve_triangular(factor, data["scatter_root"], lower=True)
+            log_determinant = pt.log(pt.diagonal(factor)).sum()
+            pm.Potential(
+                "normal_scores", -data["freedom"] * log_determinant - (whitened**2).sum() / 2
+            )
+        return model
+
+    def estimate(self) -> Array:
+        pairs = _repaired(self._normal_correlations(np.ones((1, self.observations))))[0]
+        own = [one.estimate() for one in self.marginals.values()]
+        return np.concatenate([*own, correlation.normal_to_spearman(pairs[0])])
+
+    def to_coordinates(self, values: Array) -> Array:
+        return self._each(
+            "to_coordinates",
+            values,
+            lambda r: correlation.unconstrain(correlation.spearman_to_normal(r)),
+        )
+
+    def from_coordinates(self, coordinates: Array) -> Array:
+        return self._each(
+            "from_coordinates",
+            coordinates,
+            lambda z: correlation.normal_to_spearman(correlation.constrain(z)),
+        )
+
+    def to_moments(self, values: Array) -> Array:
+        return self._each("to_moments", values, lambda spearman: spearman)
+
+    def from_moments(self, moments: Array) -> Array:
+        def checked(spearman: Array) -> Array:
+            normal = correlation.spearman_to_normal(np.clip(spearman, -1, 1))
+            return np.where(correlation.is_valid(normal)[:, None], spearman, np.nan)
+
+        return self._each("from_moments", moments, checked)
+
+    def plausible(self, values: Array, centre: Array) -> Array:
+        own = zip(self.marginals.values(), self._columns, strict=False)
+        each = [one.plausible(values[:, columns], centre[columns]) for one, columns in own]
+        return np.all(each, axis=0) & super().plausible(values, centre)
+
+    def distribution(self, values: Array) -> Distribution:
+        families = [one.without_data() for one in self.marginals.values()]
+        thetas = [values[columns] for columns in self._columns[:-1]]
+        normal = correlation.spearman_to_normal(values[None, self._columns[-1]])
+        factor = np.linalg.cholesky(correlation.to_matrices(normal)[0])
+
+        def generate(rng: np.random.Generator, size: Any) -> Array:
+            z = rng.standard_normal((*np.atleast_1d(size), len(factor))) @ factor.T
+            for j, (family, theta) in enumerate(zip(families, thetas, strict=True)):
+                z[..., j] = family.from_score(z[..., j], *theta)
+            return z
+
+        mean, sd = np.array(
+            [f.moments(*theta) for f, theta in zip(families, thetas, strict=True)]
+        ).T
+        return Distribution(
+            dict(zip(self.parameters, values.tolist(), strict=True)), mean, generate, sd
+        )
+
+    def record(self) -> dict[str, Any]:
+        marginals = [
+            {"name": name, "family": f"{type(one).__name__}", "record": one.record()}
+            for name, one in self.marginals.items()
+        ]
+        return {"marginals": marginals, "eta": self.eta}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Copula | None:
+        if any(one["family"] not in FAMILIES for one in record["marginals"]):
+            return None
+        marginals = {
+            m["name"]: FAMILIES[m["family"]].from_record(m["record"]) for m in record["marginals"]
+        }
+        return cls(marginals, eta=record["eta"])
+
+
+def _require_marginal(name: str, one: object) -> None:
+    if not isinstance(one, Family) or isinstance(one, Categorical):
+        raise InputError(
+            f"Marginal {name!r} is a {type(one).__name__}, which a Copula cannot join: it needs a "
+            "family of ordered values with data. Use a separate input, or bq.Empirical on rows."
+        )
+    try:
+        one.validate()
+        validation.require_count("Copula", one.recorded, 3)
+        validation.require_spread("Copula", one.recorded)
+    except InputError as error:
+        raise InputError(f"Marginal {name!r}: {error}") from None
+
+
+def _repaired(pairs: Array) -> tuple[Array, int]:
+    invalid = ~correlation.is_valid(pairs)
+    if invalid.any():
+        pairs = pairs.copy()
+        pairs[invalid] = correlation.nearest(pairs[invalid])
+    return pairs, int(invalid.sum())
+
+
+def _repair_warnings(repaired: int, count: int) -> list[BayesUQWarning]:
+    message = (
+        f"{repaired} of {count} drawn correlation matrices were not positive definite as "
+        "correlations of normals, and were replaced by the nearest one that is. If this is more "
+        'than a few percent, use method="bayes", fewer marginals, or more rows.'
+    )
+    return [RepairWarning(message)] if repaired else []

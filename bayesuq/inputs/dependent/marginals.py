@@ -1,0 +1,23 @@
+"""What the inputs with several columns do through their marginal families."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..._arrays import Array
+from ...errors import choose
+from ..base import Fitted
+from ..families.family import Family
+
+
+def fitted_marginal(
+    marginals: Mapping[str, Family],
+    parts: Mapping[str, list[int]],
+    values: Array,
+    column: str | None,
+) -> Fitted:
+    """`Input.fitted` for one column, by default the first."""
+    column = column or next(iter(marginals))
+    choose("column", column, marginals)
+    return replace(marginals[column].fitted(values[:, parts[column]], None), column=column)

@@ -1,0 +1,252 @@
+"""Families on a bounded interval."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._arrays import Array
+from ...errors import InputError
+from .. import validation
+from ..sampling.bootstrap import row_moments
+from .continuous import SMALL_SHAPE
+from .family import Family
+
+
+class Beta(Family):
+    """Proportions strictly between 0 and 1, with parameters ``alpha`` and ``beta``."""
+
+    names = ("alpha", "beta")
+    support = (0.0, 1.0)
+
+    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
+        return rng.beta(theta[0], theta[1], size)
+
+    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
+        return stats.beta, theta
+
+    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
+        return pm.Beta, {"alpha": theta[0], "beta": theta[1]}
+
+    def moments(self, *theta: Any) -> tuple[Any, Any]:
+        total = theta[0] + theta[1]
+        return theta[0] / total, np.sqrt(theta[0] * theta[1] / (total + 1)) / total
+
+    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
+        precision = mean * (1 - mean) / sd**2 - 1
+        return mean * precision, (1 - mean) * precision
+
+    def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
+        # With divisor m the variance of proportions is always one that a beta can have.
+        return self._matched(*row_moments(samples, ddof=0))
+
+    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
+        return np.log(theta[0] / theta[1]), -0.5 * np.log(theta[0] + theta[1])
+
+    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
+        precision = np.exp(-2 * coordinates[1])
+        return special.expit(coordinates[0]) * precision, special.expit(-coordinates[0]) * precision
+
+    def standard_error(self, *theta: Any) -> Any:
+        mean, sd = self.moments(*theta)
+        return sd / (mean * (1 - mean))
+
+    def constants(self, data: Array) -> dict[str, Any]:
+        alpha, beta = self._fit(data)
+        return {"centre": np.log(alpha / beta), "usual_precision": alpha + beta}
+
+    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
+        precision = constants["usual_precision"] * pm.math.exp(pm.Flat("log_precision_ratio"))
+        error = (1 + precision) ** -0.5
+        logit = constants["centre"] + pm.Flat("errors") * error
+        alpha, beta = pm.math.sigmoid(logit) * precision, pm.math.sigmoid(-logit) * precision
+        pm.Potential("flat_logit", pm.math.log(error) - SMALL_SHAPE * (1 / alpha + 1 / beta))
+        return alpha, beta
+
+    def statistics(self, data: Array) -> dict[str, Any]:
+        logs = np.array([np.log(data).mean(), np.log1p(-data).mean()])
+        return {"count": float(len(data)), "mean_logs": logs}
+
+    def log_likelihood(self, pm: Any, statistics: dict[str, Any], *theta: Any) -> Any:
+        from pytensor.tensor import gammaln
+
+        (alpha, beta), logs = theta, statistics["mean_logs"]
+        normaliser = gammaln(alpha + beta) - gammaln(alpha) - gammaln(beta)
+        return statistics["count"] * (normaliser + alpha * logs[0] + beta * logs[1])
+
+
+class _Ends(Family):
+    """Shared by the families whose end points are parameters."""
+
+    regular = False
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        within: Sequence[float] | None = None,
+        prior: Any = None,
+        rounded_to: float | None = None,
+    ) -> None:
+        super().__init__(data, prior=prior, rounded_to=rounded_to)
+        self.within = None if within is None else [float(end) for end in within]
+
+    def options(self) -> dict[str, Any]:
+        return {**super().options(), "within": self.within}
+
+    def validate(self) -> None:
+        super().validate()
+        if self.within is None:
+            return
+        if len(self.within) != 2 or not self.within[0] < self.within[1]:
+            raise InputError(f"within must be (lowest, highest); got {self.within}.")
+        if (bad := (self.recorded < self.within[0]) | (self.recorded > self.within[1])).any():
+            raise InputError(
+                f"{type(self).__name__} has values outside within={self.within}: "
+                f"{validation.listed(self.recorded, bad)}. Correct them, or widen the limits."
+            )
+
+    def restrict(self, values: Array) -> Array:
+        if self.within is None:
+            return values
+        gap = 1e-6 * np.ptp(self.recorded)
+        low = np.clip(values[:, :1], self.within[0], self.within[1] - gap)
+        high = np.clip(values[:, -1:], low + gap, self.within[1])
+        return np.hstack([low, np.clip(values[:, 1:-1], low, high), high])
+
+    def valid(self, *theta: Any) -> Any:
+        return (theta[-1] > theta[0]) & (np.diff(theta, axis=0) >= 0).all(axis=0)
+
+    def standard_error(self, *theta: Any) -> Any:
+        return self.moments(*theta)[1]
+
+    def standardised(self) -> tuple[Array, Any, Any]:
+        lowest, extent = self.data.min(), np.ptp(self.data)
+        return np.round((self.data - lowest) / extent, 7), extent, lowest
+
+    def constants(self, data: Array) -> dict[str, Any]:
+        return {"lowest": data.min(), "highest": data.max(), "size": float(len(data))}
+
+    def starting_point(self) -> Array:
+        margin = np.ptp(self.data) / len(self.data)
+        return np.linspace(self.data.min() - margin, self.data.max() + margin, len(self.names))
+
+    def end_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, Any]:
+        """Flat in the position and the log of the width, with both ends beyond the data."""
+        lowest, highest = constants["lowest"], constants["highest"]
+        log_gaps = pm.Flat("log_gaps", shape=2)
+        gaps = pm.math.exp(log_gaps) / constants["size"]
+        pm.Potential("flat_ends", log_gaps.sum() - pm.math.log(1 + gaps.sum()))
+        return lowest - gaps[0] * (highest - lowest), highest + gaps[1] * (highest - lowest)
+
+
+class Uniform(_Ends):
+    """Observations that are equally likely between the parameters ``low`` and ``high``.
+
+    Parameters
+    ----------
+    data, prior, rounded_to
+        As for every `Family`.
+    within : (float, float), optional
+        Limits that the quantity cannot pass, such as ``(0, 1)`` for a proportion. A drawn end
+        beyond a limit is set to the limit.
+    """
+
+    names = ("low", "high")
+    rate = 2.0
+
+    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
+        return rng.uniform(theta[0], theta[1], size)
+
+    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
+        return stats.uniform, (theta[0], theta[1] - theta[0])
+
+    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
+        return pm.Uniform, {"lower": theta[0], "upper": theta[1]}
+
+    def moments(self, *theta: Any) -> tuple[Any, Any]:
+        return (theta[0] + theta[1]) / 2, (theta[1] - theta[0]) / 12**0.5
+
+    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
+        return mean - 3**0.5 * sd, mean + 3**0.5 * sd
+
+    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
+        mean, sd = self.moments(*theta)
+        return mean, np.log(sd)
+
+    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
+        return self.match(coordinates[0], np.exp(coordinates[1]))
+
+    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
+        return self.end_prior(pm, constants)
+
+    def exact_draws(self, count: int, rng: np.random.Generator) -> Array | None:
+        if self.prior is not None:
+            return None
+        extent = np.ptp(self.data)
+        width = extent / rng.beta(len(self.data) - 1, 2, count)
+        low = self.data.min() - rng.random(count) * (width - extent)
+        return np.column_stack([low, low + width])
+
+
+def _triangle_skewness(peak: Any) -> Any:
+    return 2**0.5 * (1 - 2 * peak) * (1 + peak) * (2 - peak) / (5 * (1 - peak + peak**2) ** 1.5)
+
+
+class Triangular(_Ends):
+    """Observations with a triangular density: parameters ``low``, ``mode`` and ``high``.
+
+    It takes the arguments of `Uniform`. Moment matching uses the skewness for the mode; a
+    skewness beyond a triangle's puts the mode at an end.
+    """
+
+    names = ("low", "mode", "high")
+
+    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
+        return rng.triangular(theta[0], theta[1], theta[2], size)
+
+    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
+        low, mode, high = theta
+        return stats.triang, ((mode - low) / (high - low), low, high - low)
+
+    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
+        return pm.Triangular, {"lower": theta[0], "c": theta[1], "upper": theta[2]}
+
+    def moments(self, *theta: Any) -> tuple[Any, Any]:
+        low, mode, high = theta
+        left, right = mode - low, high - mode
+        return (low + mode + high) / 3, np.sqrt((left**2 + left * right + right**2) / 18)
+
+    def match(self, mean: Any, sd: Any, peak: Any = 0.5) -> tuple[Any, ...]:
+        width = sd * np.sqrt(18 / (1 - peak + peak**2))
+        low = mean - width * (1 + peak) / 3
+        return low, low + peak * width, low + width
+
+    def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
+        mean, sd = row_moments(samples)
+        skewness = ((samples - mean[:, None]) ** 3).mean(axis=1) / samples.var(axis=1) ** 1.5
+        peaks = np.linspace(1, 0, 501)
+        peak = np.interp(skewness, _triangle_skewness(peaks), peaks)
+        return np.column_stack(self.match(mean, sd, peak))
+
+    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
+        mean, sd = self.moments(*theta)
+        return mean, np.log(sd), (theta[1] - theta[0]) / (theta[2] - theta[0])
+
+    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
+        return self.match(coordinates[0], np.exp(coordinates[1]), np.clip(coordinates[2], 0, 1))
+
+    def to_moments(self, values: Array) -> Array:
+        return np.column_stack([*self.moments(*values.T), self.unconstrain(*values.T)[2]])
+
+    def from_moments(self, moments: Array) -> Array:
+        mean, sd, peak = moments.T
+        sd = np.where((sd > 0) & (peak >= 0) & (peak <= 1), sd, np.nan)
+        return self.restrict(np.column_stack(self.match(mean, sd, peak)))
+
+    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
+        low, high = self.end_prior(pm, constants)
+        return low, low + pm.Uniform("peak", 0, 1) * (high - low), high

@@ -1,0 +1,110 @@
+"""The families by name, and a ranking of those that could describe some data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from ..._arrays import Array
+from ...errors import InputError, suggest
+from .. import validation
+from . import goodness
+from .bounded import Beta, Triangular, Uniform
+from .continuous import Exponential, Gamma, LogNormal, Normal, Weibull
+from .discrete import Bernoulli, Categorical, NegativeBinomial, Poisson
+from .family import Family
+
+CONTINUOUS = (Normal, LogNormal, Exponential, Gamma, Weibull, Beta, Uniform, Triangular)
+FAMILIES: dict[str, type[Family]] = {
+    kind.__name__: kind for kind in (*CONTINUOUS, Bernoulli, Categorical, Poisson, NegativeBinomial)
+}
+
+
+def folded(name: object) -> str:
+    """A name without case, spaces, hyphens or underscores."""
+    return "".join(c for c in str(name).casefold() if c.isalnum())
+
+
+def family_named(name: str) -> type[Family]:
+    """The family with this name, however it is capitalised or spaced."""
+    for known, kind in FAMILIES.items():
+        if folded(known) == folded(name):
+            return kind
+    raise InputError(f"Unknown family {name!r}. {suggest(name, FAMILIES)}")
+
+
+def rank_families(
+    data: Any, *, families: Sequence[type[Family]] | None = None, rounded_to: float | None = None
+) -> pd.DataFrame:
+    """Rank the families that could have produced these observations, best first.
+
+    Parameters
+    ----------
+    data : list, array or Series
+    families : list of families, optional
+        The default is every family whose support holds the data.
+    rounded_to : float, optional
+        The step to which the data were rounded. Whole numbers are taken as rounded to 1, which
+        puts families of counts and of measurements on the same footing.
+
+    Returns
+    -------
+    DataFrame
+        A row a family: ``aic`` at the maximum likelihood, ``delta_aic`` from the best,
+        ``distance`` between the distribution functions, and the Anderson-Darling ``p_value``.
+        The best family can still fit badly: look at its p-value.
+    """
+    values = validation.numbers_of("rank_families", data)
+    validation.require_count("rank_families", values, 3)
+    validation.require_spread("rank_families", values)
+    step = rounded_to or (1.0 if (values == np.round(values)).all() else None)
+    rows = {}
+    for kind in families or (*CONTINUOUS, Poisson, NegativeBinomial):
+        if kind.discrete and step != 1 and families is None:
+            continue
+        family = kind(values) if kind.discrete else kind(values, rounded_to=step)
+        try:
+            family.validate()
+        except InputError:
+            if families is None:
+                continue
+            raise
+        theta, log_likelihood = _maximum_likelihood(family)
+        # A fitted end point flatters the likelihood twice as much as an ordinary parameter.
+        aic = 2 * (len(theta) + 2 * (not family.regular)) - 2 * log_likelihood
+        p_value = goodness.goodness_of_fit(family)[1]
+        rows[kind.__name__] = (aic, goodness.distance_at(family, theta), p_value)
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["aic", "distance", "p_value"])
+    table.insert(1, "delta_aic", table["aic"] - table["aic"].min())
+    return table.sort_values("aic").rename_axis("family")
+
+
+def _maximum_likelihood(family: Family) -> tuple[Array, float]:
+    values, counts = np.unique(family.recorded, return_counts=True)
+    start = family.to_coordinates(family.starting_point()[None])[0]
+    scale = np.full(len(start), 0.2)
+    scale[0] *= family.standard_error(*family.starting_point())
+
+    def loss(move: Array) -> float:
+        theta = family.from_coordinates((start + scale * move)[None])[0]
+        if family.rounded_to is None:
+            each = family.evaluate("logpmf" if family.discrete else "logpdf", values, theta)
+        else:
+            ends = values + family.rounded_to * np.array([[-0.5], [0.5]])
+            below, above = (
+                np.diff(family.evaluate(f, ends, theta), axis=0)[0] for f in ("cdf", "sf")
+            )
+            each = np.log(np.maximum(np.maximum(below, -above), 1e-300))
+        total = -float(counts @ each)
+        return total if np.isfinite(total) else 1e300
+
+    simplex = np.vstack([np.zeros(len(start)), np.eye(len(start))])
+    with np.errstate(all="ignore"):
+        best = optimize.minimize(
+            loss, simplex[0], method="Nelder-Mead", options={"initial_simplex": simplex}
+        )
+    return family.from_coordinates((start + scale * best.x)[None])[0], -float(best.fun)

@@ -1,0 +1,63 @@
+"""Bootstrap draws of a family's parameters, by vectorised moment matching."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._arrays import Array
+from ...errors import SmallSampleWarning
+from ...procedures import Procedure
+from ..base import Draws
+from ..sampling.bootstrap import resamples, resampling_warnings, smoothing, until_valid
+
+if TYPE_CHECKING:
+    from .family import Family
+
+
+def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.Generator) -> Draws:
+    """The published percentile bootstrap, or the default: smoothed and studentised.
+
+    A resample that no member of the family matches, such as a constant one, is drawn again.
+    """
+    data = family.data
+
+    def make(rows: int) -> Array:
+        if procedure.studentised_bootstrap:
+            return family.calibrated_bootstrap(rows, rng)
+        return family.match_rows(resamples(data, rows, rng))
+
+    values, redrawn = until_valid(make, count, len(data))
+    notes = resampling_warnings(len(data), count, redrawn)
+    if not np.ptp(values, axis=0).any():
+        message = (
+            f"All {len(data)} observations are equal, so the published bootstrap sees no "
+            'uncertainty in this input. Use procedure="default", or method="bayes".'
+        )
+        notes += (SmallSampleWarning(message),)
+    return Draws(family.parameters, values, {"sampler": "bootstrap", "redrawn": redrawn}, notes)
+
+
+def smoothed_resamples(family: Family, count: int, rng: np.random.Generator) -> Array:
+    """Resamples in which each value comes from the data or, less often, the fitted family.
+
+    Five observations say little about a tail, and many about a misfit of the family. The mix
+    leans on the family in the first case and on the data in the second.
+    """
+    data = family.data
+    samples = resamples(data, count, rng)
+    size = rng.binomial(samples.size, smoothing(len(data)))
+    fresh = rng.choice(samples.size, size, replace=False, shuffle=False)
+    samples.flat[fresh] = family.generate(rng, size, *family.estimate())
+    return samples
+
+
+def studentised(family: Family, count: int, rng: np.random.Generator) -> Array:
+    """Draws whose errors mirror those of the resamples: the bootstrap-t in each coordinate."""
+    estimate = family.estimate()[None]
+    resampled = family.match_rows(smoothed_resamples(family, count, rng), efficient=True)
+    centre = family.to_coordinates(estimate)
+    error = family.to_coordinates(resampled) - centre
+    error[:, 0] *= family.standard_error(*estimate.T) / family.standard_error(*resampled.T)
+    return family.from_coordinates(centre - error)

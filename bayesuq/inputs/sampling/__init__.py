@@ -1,0 +1,1 @@
+"""Priors, and the samplers that turn data into draws."""

@@ -1,0 +1,216 @@
+"""NUTS through nutpie, checked by ArviZ. The one module that knows their versions and PyMC's."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import warnings
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ...errors import BayesUQWarning, ConvergenceWarning, InputError
+
+CHAINS = 4
+MAX_RHAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT = 0.005
+_CACHE_SIZE = 32
+_compiled: OrderedDict[Hashable, Any] = OrderedDict()
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Posterior draws of named variables, each of shape (chains, draws a chain, ...)."""
+
+    values: dict[str, Array]
+    diagnostics: dict[str, Any]
+    warnings: tuple[BayesUQWarning, ...]
+
+    def flat(self, name: str, count: int) -> Array:
+        """``count`` draws of one variable, chain after chain, evenly thinned."""
+        values = self.values[name]
+        values = values.reshape(-1, *values.shape[2:])
+        return values[np.arange(count) * len(values) // count]
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back the notices of PyMC's stack about itself. Our own checks replace them."""
+    logger = logging.getLogger("pytensor")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def pymc() -> Any:
+    """PyMC, imported on first need: that takes several seconds."""
+    with quiet():
+        import pymc as pm
+    return pm
+
+
+def arviz() -> Any:
+    """ArviZ, imported on first need."""
+    with quiet():
+        import arviz as az
+    return az
+
+
+def cached(key: Hashable | None, make: Callable[[], Any]) -> Any:
+    """A compiled object, made once for each key. None is never cached."""
+    if key in _compiled:
+        _compiled.move_to_end(key)
+        return _compiled[key]
+    with quiet():
+        made = make()
+    if key is not None:
+        _compiled[key] = made
+        if len(_compiled) > _CACHE_SIZE:
+            _compiled.popitem(last=False)
+    return made
+
+
+def sample(
+    key: Hashable | None,
+    build: Callable[[], Any],
+    data: Mapping[str, Any],
+    names: Sequence[str],
+    count: int,
+    rng: np.random.Generator,
+    *,
+    tune: int = 300,
+    target_accept: float = 0.8,
+    **options: Any,
+) -> Chains:
+    """At least ``count`` posterior draws of the named variables.
+
+    ``build()`` gives the model, and is called and compiled only once for each ``key``; ``data``
+    replaces the model's ``pm.Data`` containers. A fit that fails the checks is repeated once
+    with smaller steps and longer chains before it is reported. ``options`` go to nutpie.
+    """
+    pymc()
+    with quiet():
+        import nutpie
+
+    compiled = cached(key, lambda: nutpie.compile_pymc_model(build(), freeze_model=False))
+    compiled = compiled.with_data(**data) if data else compiled
+    length = max(-(-count // CHAINS), 500)
+    for longer, accept in ((1, target_accept), (2, max(0.97, target_accept))):
+        try:
+            with quiet():
+                trace = nutpie.sample(
+                    compiled,
+                    draws=length * longer,
+                    tune=tune * longer,
+                    chains=CHAINS,
+                    seed=int(rng.integers(2**62)),
+                    target_accept=accept,
+                    progress_bar=False,
+                    save_warmup=False,
+                    **options,
+                )
+        except RuntimeError as error:
+            raise InputError(
+                "NUTS could not sample this model. Check that the priors allow the data and that "
+                f"the model gives finite values. The sampler said: {error}"
+            ) from error
+        values = {name: np.asarray(trace["posterior"][name]) for name in names}
+        divergences = int(np.asarray(trace["sample_stats"]["diverging"]).sum())
+        chains = diagnose(values, divergences, f"nutpie {nutpie.__version__}")
+        if not chains.warnings:
+            break
+    return chains
+
+
+def diagnose(values: dict[str, Array], divergences: int, sampler: str) -> Chains:
+    """Check R-hat, bulk effective sample size and divergences."""
+    az = arviz()
+    stacked = np.concatenate([v.reshape(*v.shape[:2], -1) for v in values.values()], axis=2)
+    columns = [c for c in np.moveaxis(stacked, 2, 0) if np.ptp(c) > 0]
+    with quiet():
+        several = stacked.shape[0] > 1
+        rhat = max((float(az.rhat(c)) for c in columns if several), default=1.0)
+        ess = min((float(az.ess(c)) for c in columns), default=0.0)
+    total = stacked.shape[0] * stacked.shape[1]
+    problems = []
+    if not rhat <= MAX_RHAT:
+        problems.append(f"R-hat is {rhat:.3f} (limit {MAX_RHAT})")
+    if not ess >= MIN_ESS:
+        problems.append(f"the effective sample size is {ess:.0f} (at least {MIN_ESS} needed)")
+    if divergences > MAX_DIVERGENT * total:
+        problems.append(f"{divergences} of {total} steps diverged (limit {MAX_DIVERGENT:.1%})")
+    message = (
+        f"The posterior draws may be unreliable: {'; '.join(problems)}. "
+        "Ask for more draws, give a more informative prior, or add data."
+    )
+    diagnostics = {
+        "sampler": sampler,
+        "chains": stacked.shape[0],
+        "rhat": rhat,
+        "ess": ess,
+        "divergences": divergences,
+    }
+    return Chains(values, diagnostics, (ConvergenceWarning(message),) if problems else ())
+
+
+def to_arviz(posterior: Mapping[str, Array]) -> Any:
+    """ArviZ's container (InferenceData before 1.0, DataTree since) for (chain, draw) arrays."""
+    az = arviz()
+    with quiet():
+        if az.__version__.startswith("0."):
+            return az.from_dict(posterior=dict(posterior))
+        return az.from_dict({"posterior": dict(posterior)})
+
+
+def from_arviz(container: Any) -> tuple[dict[str, Array], int] | None:
+    """The posterior arrays and the divergences in either ArviZ container; None for other things."""
+    kind = type(container).__name__
+    if kind not in ("InferenceData", "DataTree", "Dataset"):
+        return None
+    if kind != "Dataset" and not hasattr(container, "posterior"):
+        raise InputError("The ArviZ container has no posterior group. Pass what pm.sample returns.")
+    posterior = container if kind == "Dataset" else container["posterior"]
+    values = {
+        str(name): np.asarray(variable.transpose("chain", "draw", ...))
+        for name, variable in posterior.data_vars.items()
+    }
+    stats = getattr(container, "sample_stats", {})
+    return values, int(np.sum(np.asarray(stats["diverging"]))) if "diverging" in stats else 0
+
+
+def shape_of(variable: Any) -> tuple[int, ...]:
+    """The shape of a variable of a PyMC model."""
+    with quiet():
+        return tuple(int(n) for n in variable.shape.eval(mode="FAST_COMPILE"))
+
+
+def observed_data(model: Any) -> dict[str, Array]:
+    """The data of each observed variable of a PyMC model."""
+    with quiet():
+        return {
+            variable.name: np.asarray(model.rvs_to_values[variable].eval(mode="FAST_COMPILE"))
+            for variable in model.observed_RVs
+        }
+
+
+def graph_digest(variables: Sequence[Any]) -> str:
+    """A hash of every number that these variables of a model depend on."""
+    from pytensor.graph import graph_inputs
+
+    found = set()
+    for leaf in graph_inputs(variables):
+        value = leaf.get_value() if hasattr(leaf, "get_value") else getattr(leaf, "data", None)
+        if isinstance(value, np.ndarray | np.number):
+            found.add(hashlib.sha256(np.asarray(value, dtype=float).tobytes()).digest())
+    return hashlib.sha256(b"".join(sorted(found))).hexdigest()

@@ -1,0 +1,97 @@
+"""Priors that a user can state without importing PyMC."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, suggest
+from . import nuts
+
+
+class Prior:
+    """A prior, named as the PyMC distribution and its arguments.
+
+    ``Prior("Gamma", alpha=1, beta=1)`` is ``pm.Gamma.dist(alpha=1, beta=1)``. Two joint
+    priors have names of their own: ``Prior("NormalInverseGamma", mu=, kappa=, alpha=, beta=)``
+    and ``Prior("NormalInverseWishart", mu=, kappa=, nu=, psi=)``.
+    """
+
+    def __init__(self, name: str, /, **arguments: Any) -> None:
+        self.name = name
+        try:
+            self.arguments = {k: np.asarray(v, dtype=float).tolist() for k, v in arguments.items()}
+        except (TypeError, ValueError):
+            raise InputError(f"Prior {name!r} takes numbers; got {arguments!r}.") from None
+
+    def __repr__(self) -> str:
+        return f"Prior({self.name!r}{''.join(f', {k}={v}' for k, v in self.arguments.items())})"
+
+    def has(self, name: str, *arguments: str) -> bool:
+        """Whether this is the named prior, stated through exactly these arguments."""
+        return self.name == name and set(self.arguments) == set(arguments)
+
+    def positive(self, *arguments: str) -> list[Any]:
+        """The named arguments, which must be positive."""
+        values = [self.arguments[name] for name in arguments]
+        if not all(np.all(np.isfinite(v) & (np.asarray(v) > 0)) for v in values):
+            raise InputError(f"{self!r} needs positive, finite {' and '.join(arguments)}.")
+        return values
+
+
+class _Described(Prior):
+    """What a saved study keeps of a PyMC ``.dist()``."""
+
+
+def add_prior(pm: Any, name: str, prior: Any, **options: Any) -> Any:
+    """Put a `Prior`, or a PyMC ``.dist()``, into the current model under this name."""
+    if not isinstance(prior, Prior):
+        return pm.modelcontext(None).register_rv(
+            prior.owner.clone().default_output(), name, **options
+        )
+    if prior.name not in pm.distributions.__all__:
+        raise InputError(
+            f"PyMC has no distribution {prior.name!r}. "
+            + suggest(prior.name, pm.distributions.__all__)
+        )
+    try:
+        return getattr(pm, prior.name)(name, **prior.arguments, **options)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{prior!r} for {name!r} is not a valid prior: {error}") from error
+
+
+def require_prior(label: str, prior: object) -> None:
+    """Refuse anything that is neither a `Prior` nor a PyMC ``.dist()``."""
+    if not isinstance(prior, Prior) and getattr(prior, "owner", None) is None:
+        raise InputError(
+            f"The prior for {label} must be a bq.Prior, such as "
+            f'bq.Prior("Gamma", alpha=2, beta=1), or a PyMC .dist(); got {prior!r}.'
+        )
+
+
+def prior_record(prior: Any) -> Any:
+    """A prior, or a dict of priors, as JSON values. A PyMC object leaves only its description."""
+    if prior is None:
+        return None
+    if isinstance(prior, _Described):
+        return {"pymc": prior.name}
+    if isinstance(prior, Prior):
+        return {"name": prior.name, "arguments": prior.arguments}
+    if isinstance(prior, Mapping):
+        return {"each": {name: prior_record(one) for name, one in prior.items()}}
+    from pymc.printing import str_for_dist
+
+    return {"pymc": f"{str_for_dist(prior)} {nuts.graph_digest([prior])[:8]}"}
+
+
+def prior_from_record(record: Any) -> Any:
+    """The inverse of `prior_record`. A PyMC object comes back as a prior that names it."""
+    if record is None:
+        return None
+    if "each" in record:
+        return {name: prior_from_record(one) for name, one in record["each"].items()}
+    if "pymc" in record:
+        return _Described(record["pymc"])
+    return Prior(record["name"], **record["arguments"])

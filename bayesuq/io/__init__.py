@@ -1,1 +1,0 @@
-"""Data files, study files and saved studies."""

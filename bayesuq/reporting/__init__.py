@@ -1,0 +1,1 @@
+"""Summaries, plots, HTML and LaTeX: the wording and drawing of results."""

@@ -1,0 +1,95 @@
+"""The numbers behind the plots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array, normal_scores, whole
+from ..analysis import attribution
+from ..analysis.propagation import Propagation
+from ..analysis.purchases import expected_width
+from ..analysis.value import Forecast
+from ..design.space import Space
+from ..errors import InputError, choose
+from ..inputs.base import Fitted
+
+#: Draws behind the band of a fit, and dots in a plot of a main effect.
+_DRAWS, _DOTS = 400, 1000
+#: A histogram goes beyond the interval by this part of its width, and has so many edges.
+_MARGIN, _EDGES = 0.4, 50
+#: A main effect is averaged in so many bins, narrower towards the ends.
+_BINS = 20
+#: Curves of the value of data go to so many times the observations at hand, in so many steps.
+_FURTHER, _STEPS = 4, 80
+
+
+def histogram(values: Array, low: float, high: float) -> tuple[Array, Array]:
+    """Edges and densities around an interval, whatever the tails do."""
+    margin = _MARGIN * (high - low) or 0.01 * abs(low) or 1.0
+    ends = (max(low - margin, values.min()), min(high + margin, values.max()))
+    edges = np.linspace(*(ends if ends[0] < ends[1] else (low - margin, high + margin)), _EDGES)
+    return edges, np.histogram(values, edges)[0] / len(values) / (edges[1] - edges[0])
+
+
+def can_show_fit(space: Space, name: str) -> bool:
+    """Whether an input has single observations to set against a distribution."""
+    block = space.blocks[name]
+    return block.input.fitted(block.draws.values[:1], None) is not None
+
+
+def input_fit(space: Space, name: str, column: str | None) -> tuple[Fitted, Array]:
+    """An input's data and fit, and the 2.5%, 50% and 97.5% points of the fit over the draws."""
+    choose("input", name, space.blocks)
+    block = space.blocks[name]
+    fit = block.input.fitted(block.draws.values[:: max(1, len(block.X) // _DRAWS)], column)
+    if fit is None:
+        raise InputError(f"Input {name!r} has no single observations to plot against a fit.")
+    return fit, np.quantile(fit.curves, [0.025, 0.5, 0.975], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """Draws of a main effect against one parameter, and their binned mean."""
+
+    title: str
+    x: Array
+    y: Array
+    curve_x: Array
+    curve_y: Array
+
+
+def main_effect(propagation: Propagation, name: str, parameter: str | None) -> Effect:
+    """An input's main effect over the central 99% of one parameter."""
+    table = attribution.main_effect(propagation, name).to_numpy()
+    one, y = propagation.space.blocks[name].input, table[:, -1]
+    options = one.derived(table[:, :-1]) | dict(zip(one.parameters, table.T, strict=False))
+    if parameter is None:
+        scores = normal_scores(np.column_stack(list(options.values())))
+        parameter = list(options)[
+            int(np.argmax(np.round(np.abs((y - y.mean()) @ scores) / (np.ptp(y) or 1), 3)))
+        ]
+    choose("parameter", parameter, options)
+    x, cut = options[parameter], len(y) // 200
+    order = np.argsort(x)[cut : len(y) - cut]
+    edges = np.unique((np.sin(np.linspace(0, np.pi / 2, _BINS + 1)) ** 2 * len(order)).astype(int))
+    curve = [np.add.reduceat(v[order], edges[:-1]) / np.diff(edges) for v in (x, y)]
+    dots = order[:: max(1, len(order) // _DOTS)]
+    return Effect(f"{parameter} of {name}", x[dots], y[dots], curve[0], curve[1])
+
+
+def widths(
+    propagation: Propagation, forecast: Forecast, today: float, most: int | None
+) -> tuple[Array, dict[str, Array]]:
+    """Counts of extra observations, and each input's expected widths, the best first."""
+    known = np.flatnonzero(~np.isnan(forecast.observations))
+    usual = _FURTHER * np.median(forecast.observations[known]) if known.size else 1
+    counts = np.unique(
+        np.round(
+            np.linspace(0, 1, _STEPS) ** 2 * (usual if most is None else whole("most", most, 1))
+        )
+    )
+    after = expected_width(forecast, today, forecast.alone(counts[:, None]))
+    names = list(propagation.space.uncertain)
+    return counts, {names[g]: after[:, g] for g in known[np.argsort(after[-1, known])]}

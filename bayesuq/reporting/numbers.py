@@ -1,0 +1,30 @@
+"""Numbers as text, and tables as JSON values."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pandas as pd
+
+#: Up to so many places on either side of the point, a number is written without an exponent.
+_PLAIN_PLACES = 7
+
+
+def supported(value: float, error: float) -> str:
+    """A number with only the digits that an error of this size supports."""
+    if not error > 0 or not math.isfinite(error):
+        return f"{value:.10g}"
+    place = math.floor(math.log10(error)) - 1
+    if abs(place) < _PLAIN_PLACES:
+        return f"{round(value, -place) + 0.0:,.{max(0, -place)}f}"
+    digits = math.floor(math.log10(max(abs(value), error))) - place
+    return f"{value:.{min(digits, 16)}e}"
+
+
+def records(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """A table as JSON values, by row and column."""
+    return {
+        str(row): {str(column): None if pd.isna(v) else v for column, v in values.items()}
+        for row, values in table.to_dict("index").items()
+    }

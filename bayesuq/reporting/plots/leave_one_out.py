@@ -1,0 +1,36 @@
+"""How well the metamodel predicts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..drawing import BLUE, GREY, VERMILION, Analysed, axes, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def leave_one_out(result: Analysed, *, ax: Axes | None = None) -> Axes:
+    """Each design point's mean output against its prediction from the others, with 2 sd bars."""
+    findings = result.findings
+    ax, left_out = axes(ax), findings.propagation.surface.leave_one_out
+    x, y = left_out.predicted, left_out.observed
+    bars, outside = 2 * np.sqrt(left_out.variance + left_out.noise), np.abs(left_out.z) > 2
+    ax.vlines(x, x - bars, x + bars, color=GREY, lw=1, zorder=1)
+    ax.axline((float(x.mean()),) * 2, slope=1, color="black", lw=0.8)  # type: ignore[arg-type]
+    ax.plot(x[~outside], y[~outside], "o", color=BLUE, ms=3.5, label="within 2 sd")
+    ax.plot(
+        x[outside],
+        y[outside],
+        "x",
+        color=VERMILION,
+        label=f"outside: {outside.mean():.0%} (5% expected)",
+    )
+    ax.set(
+        xlabel="Predicted from the other points",
+        ylabel=f"Simulated {literal(findings.target.label)}",
+    )
+    ax.legend(frameon=False, loc="upper left")
+    return ax

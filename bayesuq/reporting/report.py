@@ -1,0 +1,131 @@
+"""A result as one HTML file, which needs no network and runs no script."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from .._atomic import replacing
+from ..analysis import purchases
+from ..analysis.findings import Findings
+from ..errors import BayesUQWarning
+from ..storage.archive import versions
+from ..storage.stored_inputs import digest
+from .display import can_show_fit
+from .drawing import Analysed
+from .plots.distribution import distribution
+from .plots.input_fit import input_fit
+from .plots.leave_one_out import leave_one_out
+from .plots.main_effect import main_effect
+from .plots.shares import shares
+from .plots.value_of_data import value_of_data
+from .summary import summarise
+
+_MAX_PLOTS = 8
+#: The further observations that the table of the value of data shows.
+_EXTRA = (10, 50, 100)
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62em;
+       margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+h2 { border-bottom: 1px solid #ccc; margin-top: 1.8em }
+table { border-collapse: collapse; margin: 1em 0 }
+th, td { padding: 0.2em 1.2em 0.2em 0; text-align: left; border: 0; border-bottom: 1px solid #eee }
+img { width: 30em; max-width: 100% }
+"""
+
+
+def write_report(result: Analysed, path: str | os.PathLike[str], level: float) -> None:
+    """Write the report of `Result.report`."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesUQWarning)  # They are in the report.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        sections = _sections(result, level)
+        body = summarise(result.findings, level).html()
+    body += "".join(f"<h2>{title}</h2>{content}" for title, content in sections.items() if content)
+    title = html.escape(f"bayesuq: {result.findings.target.output}")
+    page = (
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>{body}</body></html>"
+    )
+    with replacing(path) as file:
+        file.write(page.encode("utf-8", "replace"))
+
+
+def _sections(result: Analysed, level: float) -> dict[str, str]:
+    findings, space = result.findings, result.findings.propagation.space
+    table = findings.attribution()
+    ranked = list(table.loc[list(space.uncertain)].sort_values("shapley", ascending=False).index)
+    defined = bool(table["share"].notna().any())
+    fits = [name for name in ranked if can_show_fit(space, name)][:_MAX_PLOTS]
+    sections = {
+        "The interval": _image("Distribution of the mean output", distribution, result, level=level)
+    }
+    if defined:
+        values, notes = purchases.value_of_data(
+            findings.propagation, findings.forecast, _EXTRA, "preposterior"
+        )
+        findings.keep(notes)
+        effects = (_image(f"Main effect of {n}", main_effect, result, n) for n in ranked[:3])
+        sections["Which input is to blame"] = (
+            _table(table) + _image("Shares", shares, result) + "".join(effects)
+        )
+        sections["What to measure next"] = (
+            "<p>The variance that would go with so many more observations of one input.</p>"
+            + _table(values.rename_axis(columns=None))
+            + _image("Width against further data", value_of_data, result, level=level)
+        )
+    checks = [_image(f"Fit of {name}", input_fit, result, name) for name in fits]
+    sections["Checks"] = _image("Leave-one-out", leave_one_out, result) + "".join(checks)
+    sections["To reproduce"] = _provenance(findings)
+    return sections
+
+
+def _provenance(findings: Findings) -> str:
+    propagation, space = findings.propagation, findings.propagation.space
+    settings = (
+        f"method={findings.provenance.method!r}, procedure={propagation.procedure.name!r}, "
+        f"draws={len(space.X)}, rng={propagation.entropy}"
+    )
+    calls = [
+        (f"Call {number}", f"{request.settings}; simulator: {request.simulator or 'external'}")
+        for number, request in enumerate(findings.provenance.requests, 1)
+    ]
+    libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
+    inputs, blocks = space.diagnostics(), space.blocks.values()
+    inputs.insert(0, "model", [repr(block.input) for block in blocks])
+    inputs.insert(1, "data checksum", [digest(block.input)[:12] for block in blocks])
+    return _facts([("Study", settings), *calls, ("Analysed with", libraries)]) + _table(inputs)
+
+
+def _facts(rows: Iterable[tuple[str, str]]) -> str:
+    cells = (
+        f"<tr><th>{html.escape(key)}</th><td>{html.escape(value)}</td></tr>" for key, value in rows
+    )
+    return f"<table>{''.join(cells)}</table>"
+
+
+def _table(table: pd.DataFrame) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        return str(
+            table.reset_index().to_html(
+                index=False, float_format="{:.4g}".format, na_rep="", border=0
+            )
+        )
+
+
+def _image(description: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> str:
+    from matplotlib.figure import Figure
+
+    figure, buffer = Figure(figsize=(5.4, 3.6), layout="constrained"), io.BytesIO()
+    plot(*arguments, **options, ax=figure.subplots())
+    figure.savefig(buffer, format="png", dpi=140)
+    encoded = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{encoded}">'

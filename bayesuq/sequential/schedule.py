@@ -1,0 +1,80 @@
+"""From what the user asked for to stages of runs, under either procedure."""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, stream, whole
+from ..design import allocation
+from ..design.ellipsoid import Ellipsoid, covering_ellipsoid, ellipsoid_points, point_count
+from ..design.points import spread_points
+from ..design.space import Space
+from ..errors import InputError
+from ..procedures import Procedure
+from ..simulation.ledger import DONE, PENDING, Ledger
+from ..simulation.settings import RunSettings
+from .steering import Stage, next_stage
+
+
+class Schedule:
+    """Plans the stages of a study's requests."""
+
+    def __init__(self, space: Space, method: str, procedure: Procedure, entropy: int) -> None:
+        self.space, self.method, self.procedure, self.entropy = space, method, procedure, entropy
+
+    def check(self, ledger: Ledger, settings: RunSettings) -> None:
+        """Refuse a new request that is too small to analyse, or passes a limit."""
+        d, points, runs = self.space.dimension, settings.points, settings.runs
+        if not ledger.count(DONE) + ledger.count(PENDING):
+            allocation.require_runs(runs, d)
+            if points is not None and d and points < d + 2:
+                raise InputError(
+                    f"{points} design points are too few for {d} parameters: at least {d + 2} are "
+                    "needed. Raise points, or lower replications."
+                )
+        whole("The runs of a study", len(ledger) + runs, 1, allocation.MAX_RUNS)
+        whole("The points of a study", len(ledger.points) + (points or 0), 0, allocation.MAX_POINTS)
+
+    def extend(self, ledger: Ledger) -> bool:
+        """Add the next stage of the last request to the ledger; False if it needs no more."""
+        request = ledger.requests[-1]
+        fixed = request.settings.points is not None or not self.procedure.sequential_design
+        if fixed and self.space.dimension:
+            stage = None if request.stage_ends else self._one_stage(ledger)
+        else:
+            stage = next_stage(self.space, ledger, self.entropy)
+        if stage is not None:
+            ledger.add_stage(stage.points, stage.counts, self.entropy)
+        return stage is not None
+
+    def _one_stage(self, ledger: Ledger) -> Stage:
+        request, existing = ledger.requests[-1], len(ledger.points)
+        runs, d = request.settings.runs, self.space.dimension
+        usual = point_count(runs, d)
+        count = request.settings.points or min(usual, allocation.MAX_POINTS - existing)
+        if count == 0:
+            return Stage(ledger.points[:0], allocation.even_split(runs, existing))
+        rng = stream(self.entropy, "design", len(ledger))
+        if self.procedure.sequential_design:
+            return Stage.even(spread_points(self.space, count, rng), runs, existing)
+        points, notes = ellipsoid_points(self.space, self._region, count, rng)
+        request.notes = [str(note) for note in notes]
+        return Stage.even(points, runs, existing)
+
+    @cached_property
+    def _region(self) -> Ellipsoid:
+        """The ellipsoid, from draws that are independent of those that make the interval."""
+        blocks, calls = self.space.blocks, itertools.count()
+        inputs = {name: block.input for name, block in blocks.items()}
+
+        def fresh(count: int) -> Array:
+            purpose = f"region {next(calls)}"
+            new = Space.draw(
+                inputs, count, self.method, self.procedure, self.entropy, purpose
+            ).blocks
+            return np.hstack([(new[n].coordinates - b.centre) / b.scale for n, b in blocks.items()])
+
+        return covering_ellipsoid(fresh)

@@ -1,0 +1,92 @@
+"""What one call of ``run`` or ``ask`` asks for."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from .._arrays import fraction, whole
+from ..design.allocation import MAX_POINTS, MAX_RUNS
+from ..errors import InputError
+from ..procedures import Procedure
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """A call's budget and design. Two calls with equal settings are the same call.
+
+    Attributes
+    ----------
+    runs : int
+    points : int or None
+        The size of a fixed design; None for the procedure's own.
+    simulation_share : float or None
+        The share of the variance at which to stop early.
+    output : str or None
+        The output that steers the stages.
+    ask : bool
+        Whether the runs are made outside, and so must be planned in one stage.
+    """
+
+    runs: int
+    points: int | None = None
+    simulation_share: float | None = None
+    output: str | None = None
+    ask: bool = False
+
+    @classmethod
+    def checked(
+        cls,
+        procedure: Procedure,
+        runs: Any,
+        *,
+        points: Any = None,
+        replications: Any = None,
+        simulation_share: Any = None,
+        output: str | None = None,
+        ask: bool = False,
+    ) -> RunSettings:
+        """The user's arguments, checked and in one standard form."""
+        runs, points = _budget(runs, points, replications)
+        if simulation_share is not None:
+            simulation_share = fraction("simulation_share", simulation_share)
+            if points is not None or not procedure.sequential_design:
+                raise InputError(
+                    "simulation_share needs the default sequential design. Leave out points, "
+                    'replications and procedure="published".'
+                )
+        return cls(runs, points, simulation_share, output, ask)
+
+    def record(self) -> dict[str, Any]:
+        """The settings as a saved study holds them; the constructor takes them back."""
+        record = asdict(self)
+        if not self.ask:
+            del record["ask"]
+        return record
+
+    def __str__(self) -> str:
+        return ", ".join(f"{k}={v!r}" for k, v in self.record().items() if v is not None)
+
+
+def _budget(runs: Any, points: Any, replications: Any) -> tuple[int, int | None]:
+    """Runs and points, from the runs alone or from any two of the three."""
+    if points is not None:
+        points = whole("points", points, 1, MAX_POINTS)
+    if replications is not None:
+        replications = whole("replications", replications, 2, MAX_RUNS)
+    if runs is None and (points is None or replications is None):
+        raise InputError("Give the number of simulation runs, such as runs=2000.")
+    runs = whole("runs", points * replications if runs is None else runs, 1, MAX_RUNS)
+    if replications is not None:
+        if points is not None and points * replications != runs:
+            raise InputError(
+                f"points={points} times replications={replications} is not runs={runs}. "
+                "Give two of the three."
+            )
+        points = whole("runs / replications", runs // replications, 1, MAX_POINTS)
+    if points is not None and runs < 2 * points:
+        raise InputError(
+            f"runs={runs} is too few for points={points}: each point needs two runs, to measure "
+            "the noise. Raise runs or lower points."
+        )
+    return runs, points

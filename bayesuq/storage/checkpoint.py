@@ -1,0 +1,106 @@
+"""A file that follows a study as it runs."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import FileError
+from ..inputs.base import Input
+from ..simulation.ledger import DONE, Ledger
+from . import archive
+from .stored_inputs import digest
+
+#: Writing takes at most about one part in so many of the time.
+_PATIENCE = 10
+
+
+class Checkpoint:
+    """Written after every task of a slow simulator, and less often for a fast one."""
+
+    def __init__(self, path: archive.StrPath) -> None:
+        self.path = Path(path)
+        self._next = 0.0
+        self._state: object = None
+
+    def due(self, state: object) -> bool:
+        """Whether the study has moved on since the last write, and enough time has passed."""
+        if state == self._state or time.monotonic() < self._next:
+            return False
+        self._state = state
+        return True
+
+    def write(self, stored: archive.Stored) -> None:
+        """Replace the file."""
+        start = time.monotonic()
+        archive.write(self.path, stored)
+        self._next = start + _PATIENCE * (time.monotonic() - start)
+
+    def read(
+        self,
+        inputs: Mapping[str, Input],
+        settings: tuple[str, str, int, int | None],
+        own: Ledger | None,
+    ) -> archive.Stored | None:
+        """What the file has beyond ``own``; None if it is absent or has nothing more.
+
+        ``settings`` are the method, procedure, draws and seed that it must have been made with.
+        """
+        if not self.path.exists() or not self.path.stat().st_size:
+            return None
+        stored = archive.read(self.path)
+        found = (stored.method, stored.procedure.name, len(stored.space.X), stored.seed)
+        for label, ours, theirs in zip(
+            ("method", "procedure", "draws", "rng"), settings, found, strict=True
+        ):
+            if ours is not None and ours != theirs:
+                raise self._other(f"it has {label}={theirs!r}, not {ours!r}")
+        if list(stored.space.blocks) != list(inputs):
+            raise self._other(f"its inputs are {list(stored.space.blocks)}, not {list(inputs)}")
+        for name, one in inputs.items():
+            if digest(one) != digest(stored.space.blocks[name].input):
+                raise self._other(f"its input {name!r} has other data or settings")
+        if own is None or _contains(stored.ledger, own):
+            return stored
+        if _contains(own, stored.ledger):
+            return None
+        raise self._other("it holds runs that this study does not, and the reverse")
+
+    def _other(self, difference: str) -> FileError:
+        return FileError(
+            f"The file {os.fspath(self.path)} belongs to another study: {difference}. It was "
+            "left as it is: choose another path, or open it with Study.load."
+        )
+
+    def require_replaceable(
+        self, inputs: Mapping[str, Input], settings: tuple[str, str, int, int | None], own: Ledger
+    ) -> None:
+        """Refuse to save over a file that holds anything which this study does not."""
+        try:
+            stored = self.read(inputs, settings, own)
+            if stored is not None and not _contains(own, stored.ledger):
+                raise self._other("it holds runs that this study does not")
+        except FileError as error:
+            raise FileError(
+                f"{error} To replace it, save with overwrite=True."
+            ) from error.__cause__
+
+
+def _contains(larger: Ledger, smaller: Ledger) -> bool:
+    """Whether one ledger has every plan and result of the other."""
+    runs, done = len(smaller), smaller.status == DONE
+    calls = [[request.settings for request in ledger.requests] for ledger in (larger, smaller)]
+    return (
+        calls[0][: len(calls[1])] == calls[1]
+        and np.array_equal(larger.point[:runs], smaller.point)
+        and np.array_equal(larger.points.values[: len(smaller.points)], smaller.points.values)
+        and all(
+            name in larger.outputs
+            and np.array_equal(larger.outputs[name][:runs][done], values[done])
+            for name, values in smaller.outputs.items()
+        )
+    )

@@ -1,0 +1,1 @@
+"""Users' CSV and Excel files."""

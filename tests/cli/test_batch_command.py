@@ -1,0 +1,69 @@
+"""The batch-size subcommand."""
+
+import argparse
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from bayesuq.cli import batch_command as command
+from bayesuq.decisions import BatchCosts, size_batch
+from bayesuq.errors import FileError, InputError
+from bayesuq.inputs.regression import BetaRegression
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "batch_size" / "runs.csv"
+COSTS = "--demand 20 --unit 1 --shortage 50 --method bootstrap --draws 200"
+
+
+def run(path, options):
+    parser = argparse.ArgumentParser()
+    command.add_arguments(parser)
+    return command.run(parser.parse_args([str(path), *f"{COSTS} {options}".split()]))
+
+
+@pytest.fixture
+def table(tmp_path):
+    rows = ["Yield;Temp;Line", "31%;200;1", "42%;220;2", "38%;250;1", "55%;270;2", "47%;300;1"]
+    (path := tmp_path / "runs.csv").write_text("\n".join([*rows, "60%;330;2"]))
+    return path
+
+
+def test_json_matches_the_library_on_the_example(capsys):
+    assert run(EXAMPLE, "--percent --product man_proc_32=160 --seed 3 --more-runs 1 --json") == 0
+    printed = json.loads(capsys.readouterr().out)
+    regression = BetaRegression(pd.read_csv(EXAMPLE), "yield", ["man_proc_32"], percent=True)
+    fit = regression.fit("bootstrap", draws=200, rng=3)
+    decision = size_batch(fit, BatchCosts(20, unit=1, shortage=50), {"man_proc_32": 160})
+    assert printed["quantity"] == pytest.approx(decision.quantity)
+    assert list(printed["coefficients"]) == ["intercept", "man_proc_32", "precision"]
+    assert printed["value_of_runs"][0]["runs"] == 1
+
+
+def test_the_summary_shows_the_warnings(table, capsys):
+    assert run(table, "--categorical line --product temp=340 line=2 --step 1 --more-runs 1") == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    for part in ("Start ", "Temp = 340, Line = 2", "ExtrapolationWarning", "further runs of this"):
+        assert part in printed
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--percent", "--percent was given"),
+        ("--product temp", "COLUMN=VALUE"),
+        ("--product temp=1 Temp=2", "twice"),
+        ("--product tmp=1", "Did you mean 'Temp'"),
+        ("--features temp", "--product 'Temp=VALUE'"),
+        ("--product line=x", "--categorical 'Line'"),
+        ("--price 9", "--max-surplus or --max-quantity"),
+    ],
+)
+def test_messages_name_the_options(table, options, message):
+    with pytest.raises((InputError, FileError), match=message):
+        run(table, options)
+
+
+def test_rows_are_counted_from_one():
+    with pytest.raises(InputError, match="in row 1, .*--percent"):
+        run(EXAMPLE, "")
