@@ -64,6 +64,10 @@ def text(thing):
     """A NumPy-style docstring as Markdown."""
     prose, *sections = re.split(r"\n\n(\w+)\n-+\n", inspect.getdoc(thing).replace("``", "`"))
     for title, body in zip(sections[::2], sections[1::2], strict=True):
+        if title in ("Examples", "Notes", "References"):
+            shown = f"```pycon\n{body}\n```" if title == "Examples" else body
+            prose += f"\n\n*{title}*\n\n{shown}"
+            continue
         entries = [entry.partition("\n") for entry in re.split(r"\n(?=\S)", body)]
         items = [f"- `{head}` {' '.join(rest.split())}".rstrip() for head, _, rest in entries]
         prose += f"\n\n*{title}*\n\n" + "\n".join(items)
