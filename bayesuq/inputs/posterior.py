@@ -18,6 +18,8 @@ from .families.family import Family
 from .sampling import nuts
 
 Shapes = dict[str, tuple[int, ...]]
+#: A user's model is not standardised as ours are, so its warm-up is twice as long.
+_TUNE = 600
 
 
 class Posterior(Input):
@@ -39,6 +41,13 @@ class Posterior(Input):
     observations : int, optional
         How many observations the posterior rests on; the value of more data needs it. For a
         model the default is the length of its longest observed variable.
+
+    Examples
+    --------
+    >>> rates = np.random.default_rng(1).gamma(20, 0.1, 1000)
+    >>> gaps = bq.Posterior({"rate": rates}, family=bq.Exponential, observations=20)
+    >>> gaps.draw(500, rng=1).to_frame().shape
+    (500, 1)
     """
 
     def __init__(
@@ -167,7 +176,7 @@ class Posterior(Input):
     ) -> Draws:
         if self._is_model:
             key = (self._source, self._source.str_repr(), self._digest())
-            chains = nuts.sample(key, self.model, {}, list(self._shapes), count, rng, tune=600)
+            chains = nuts.sample(key, self.model, {}, list(self._shapes), count, rng, tune=_TUNE)
         elif (divergences := self._given[1]) is not None:
             chains = nuts.diagnose(self._given[0], divergences, "given")
         else:

@@ -63,7 +63,9 @@ class Detached(Input):
             'Pass the input again: Study.load(path, inputs={"name": the_input}).'
         )
 
-    def sample_parameters(self, count: int, method: str, procedure: Procedure, rng: Any) -> Draws:
+    def sample_parameters(
+        self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
+    ) -> Draws:
         raise self._missing()
 
     def distribution(self, values: Array) -> Distribution:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,6 +15,8 @@ from .problem import Problem
 
 #: Smaller departures are not reported, however many measurements prove them.
 MIN_CORRELATION, MIN_SHARE = 0.3, 0.2
+#: An error is an outlier only beyond so many sds, since real residuals have heavier tails.
+MIN_OUTLIER = 6.0
 #: A design point's trial batches stay within so many ranges of the data beyond that range.
 MARGIN, TRIAL_BATCHES = 10.0, 32
 
@@ -38,7 +39,7 @@ def fit_warnings(problem: Problem, fit: Fit) -> list[BayesUQWarning]:
         if far > limit:
             notes.append(
                 f"The data put {name!r} at {value:.3g}, {far:.1f} standard deviations of its prior "
-                f"from {problem.beliefs[name].centre():.3g} (limit {limit:.1f}). Check the sign "
+                f"from {problem.priors[name].centre():.3g} (limit {limit:.1f}). Check the sign "
                 "and the units of the guess, and how step uses it."
             )
     return [FitWarning(note) for note in notes]
@@ -62,7 +63,7 @@ def _misfits(problem: Problem, z: Array) -> Iterator[str]:
     data, real = problem.data, problem.data.real
     count, power = int(real.sum()), float((z**2).sum())
     batch, step = np.unravel_index(np.argmax(np.abs(z)), z.shape)
-    limit = max(-special.ndtri(LEVEL / 2 / count), 6.0)
+    limit = max(-special.ndtri(LEVEL / 2 / count), MIN_OUTLIER)
     if abs(z[batch, step]) > limit:
         before, after = data.times[batch, step : step + 2]
         yield (
@@ -101,7 +102,7 @@ class _CommonNumbers:
     def __init__(self) -> None:
         self._rng = stream(0, "plausible")
 
-    def standard_normal(self, shape: tuple[int, ...]) -> Any:
+    def standard_normal(self, shape: tuple[int, ...]) -> Array:
         return self._rng.standard_normal(shape[-1])
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,28 @@ from .kalman import Filtered
 from .problem import Problem
 from .space import RESIDUAL_SHARE
 
-STARTS, MAX_STEPS, MAX_ROUNDS = 6, 150, 20
+#: Searches for the mode. They run as one array, so a few cost little more than one.
+STARTS = 6
+#: Limits on a search's steps and on the rounds of moving the anchors, to end a fit that cycles.
+MAX_STEPS, MAX_ROUNDS = 150, 20
+#: Anchors move all the way in the first rounds, and halfway after them, which stops oscillation.
+_UNDAMPED_ROUNDS = 3
 #: The gain in log posterior that a further step promises: to stop at, and to warn above.
 TOLERANCE, UNCONVERGED = 1e-3, 0.5
 #: Anchors have settled when they move by less than so many of their standard errors.
 SETTLED = 0.3
+#: The step of forward differences. Coordinates are unit-free, so one size serves all.
 _NUDGE = 1e-6
+#: One search starts from a fit in which the constants' priors have only this weight.
+_WEAK_PRIOR = 1e-4
+#: Damping falls after a good step and rises faster after a bad one. At the limit, no step helps.
+_DAMPING_FALL, _DAMPING_RISE, _MAX_DAMPING = 3, 5, 1e12
+#: A relative addition to a diagonal, and a floor under a variance: just above rounding error.
+_JITTER = 1e-12
+#: A batch counts as revealing at least this share of its effect, so its own value stays finite.
+_LEAST_LEARNT = 1e-6
+#: A residual below this share of a state's range is rounding error, not measurement.
+_LEAST_NOISE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +107,9 @@ def fit(problem: Problem) -> Fit:
             moved = float(np.max(np.abs(target - anchors) / errors))
             if not moved > SETTLED or not remaining:
                 break
-            anchors = target if remaining > MAX_ROUNDS - 4 else (anchors + target) / 2
+            anchors = (
+                target if remaining >= MAX_ROUNDS - _UNDAMPED_ROUNDS else (anchors + target) / 2
+            )
         own, variances = _own_values(problem, local)
     _require_noise(problem, local)
     return Fit(
@@ -105,7 +122,7 @@ def fit(problem: Problem) -> Fit:
         variances[0],
         (own[1:] - own[0]) / _NUDGE,
         local.filtered.errors[0, 0] / np.sqrt(local.filtered.variances[0, 0]),
-        _warnings(float(_promise(local.gradient, local.curvature)[0]), moved),
+        _warnings(float(_expected_gain(local.gradient, local.curvature)[0]), moved),
     )
 
 
@@ -122,7 +139,7 @@ def _starting_points(problem: Problem) -> Array:
     for name in set(model.residuals) - set(model.unobserved):
         points[:, model.parameters.index(f"{name}_sd")] -= np.log(RESIDUAL_SHARE)
     # Near a guess that is far off, the prior makes a false mode in which residuals explain all.
-    weight = np.where(np.arange(points.shape[1]) < count, 1e-4, 1.0)
+    weight = np.where(np.arange(points.shape[1]) < count, _WEAK_PRIOR, 1.0)
     weak = {k: getattr(terms, k) * weight for k in ("slope", "precision", "decay", "logistic")}
     points[-1] = _climb(replace(problem, terms=terms._replace(**weak)), points[:1], None)[0]
     return points
@@ -156,11 +173,11 @@ def _examine(problem: Problem, u: Array, anchors: Array | None) -> Local:
 
 def solve(matrices: Array, vectors: Array) -> Array:
     """Solve positive definite systems, one a row, that rounding may have left singular."""
-    steadied = matrices * (1 + 1e-12 * np.eye(vectors.shape[-1]))
+    steadied = matrices * (1 + _JITTER * np.eye(vectors.shape[-1]))
     return np.linalg.solve(steadied, vectors[..., None])[..., 0]
 
 
-def _promise(gradient: Array, curvature: Array) -> Array:
+def _expected_gain(gradient: Array, curvature: Array) -> Array:
     return (gradient * solve(curvature, gradient)).sum(axis=1) / 2
 
 
@@ -170,7 +187,9 @@ def _climb(problem: Problem, points: Array, anchors: Array | None) -> Array:
     height, gradient, curvature = here.height, here.gradient, here.curvature
     damping = np.ones(len(points))
     for _ in range(MAX_STEPS):
-        going = np.flatnonzero((_promise(gradient, curvature) > TOLERANCE) & (damping < 1e12))
+        going = np.flatnonzero(
+            (_expected_gain(gradient, curvature) > TOLERANCE) & (damping < _MAX_DAMPING)
+        )
         if not len(going):
             break
         ridge = damping[going, None, None] * np.eye(points.shape[1])
@@ -182,7 +201,9 @@ def _climb(problem: Problem, points: Array, anchors: Array | None) -> Array:
         points[kept] += steps[better]
         height[kept], gradient[kept] = there.height[better], there.gradient[better]
         curvature[kept] = there.curvature[better]
-        damping[going] = np.where(better, damping[going] / 3, damping[going] * 5 + 1)
+        damping[going] = np.where(
+            better, damping[going] / _DAMPING_FALL, damping[going] * _DAMPING_RISE + 1
+        )
     if not np.isfinite(height).any():
         raise InputError(
             "The fit reached values at which step is not finite. Improve the guesses, or keep a "
@@ -191,7 +212,7 @@ def _climb(problem: Problem, points: Array, anchors: Array | None) -> Array:
     return points[[np.argmax(height)]]
 
 
-def _population(problem: Problem, local: Local) -> tuple[Any, Any]:
+def _population(problem: Problem, local: Local) -> tuple[Array, Array]:
     """Mean and sd of the random effects, shape (1 + parameters, 1, random effects)."""
     pairs = problem.dynamics.pairs()[: len(problem.dynamics.random)]
     means, sds = np.array(pairs, dtype=int).reshape(-1, 2).T
@@ -202,14 +223,14 @@ def _effects(problem: Problem, local: Local) -> tuple[Array, Array]:
     """Each batch's random effects, and their standard errors."""
     mean, sd = _population(problem, local)
     effects, variances = local.filtered.effects[0, 0], local.filtered.effect_variances[0, 0]
-    return mean[0] + sd[0] * effects, sd[0] * np.sqrt(np.maximum(variances, 1e-12))
+    return mean[0] + sd[0] * effects, sd[0] * np.sqrt(np.maximum(variances, _JITTER))
 
 
 def _own_values(problem: Problem, local: Local) -> tuple[Array, Array]:
     """Take the population's pull out of the effects, and put the starts beside them."""
     mean, sd = _population(problem, local)
     left = np.maximum(local.filtered.effect_variances[0], 0.0)
-    learnt = np.maximum(1 - left, 1e-6)
+    learnt = np.maximum(1 - left, _LEAST_LEARNT)
     starts = np.broadcast_to(problem.starts(), (len(mean), *problem.starts().shape))
     own = np.concatenate([mean + sd * local.filtered.effects[0] / learnt, starts], axis=2)
     return own, np.concatenate([sd**2 * left / learnt, np.zeros(starts.shape)], axis=2)
@@ -219,18 +240,18 @@ def _require_noise(problem: Problem, local: Local) -> None:
     data = problem.data
     noise = np.sqrt(np.median(local.filtered.variances[0, 0][data.real], axis=0))
     for name, sd, span in zip(data.states, noise, np.ptp(data.values, axis=(0, 1)), strict=True):
-        if not sd > 1e-7 * span:
+        if not sd > _LEAST_NOISE * span:
             raise InputError(
                 f"step predicts {name!r} exactly, to {sd:.1g}, so its residual cannot be "
                 "estimated. Give measured values, not computed ones, or leave the column out."
             )
 
 
-def _warnings(promise: float, moved: float) -> tuple[BayesUQWarning, ...]:
+def _warnings(gain: float, moved: float) -> tuple[BayesUQWarning, ...]:
     notes = []
-    if not promise <= UNCONVERGED:
+    if not gain <= UNCONVERGED:
         notes.append(
-            f"The fit stopped where a further step promises {promise:.3g} in log posterior (limit "
+            f"The fit stopped where a further step promises {gain:.3g} in log posterior (limit "
             f"{UNCONVERGED}). Improve the guesses, or smooth any jump in step."
         )
     if not moved <= 1:

@@ -55,14 +55,24 @@ class Mechanistic(Input):
     for each state. ``batches = x[name].start(n)`` gives batches to steer: ``batches.advance(6)``
     takes six steps, and ``batches["density"]`` reads or sets a state.
 
+    References
+    ----------
+    Xie et al. (2023), section 5.2, for the model. Lindstrom and Bates (1990) for the
+    linearisation in the random effects.
+
     Examples
     --------
     >>> def step(state, p, t, dt):
     ...     cells = state["cells"]
     ...     return {"cells": cells + dt * p["rate"] * cells * (1 - cells / p["capacity"])}
-    >>> culture = Mechanistic(
-    ...     step, frame, constants={"rate": 0.05, "capacity": 100}, random=["rate"]
-    ... )  # doctest: +SKIP
+    >>> data = {
+    ...     "batch": [1, 1, 1, 2, 2, 2, 3, 3, 3],
+    ...     "time": [0, 1, 2] * 3,
+    ...     "cells": [10, 14.6, 20.5, 10, 14.1, 20.4, 10, 14.9, 21.3],
+    ... }
+    >>> culture = bq.Mechanistic(step, data, constants={"rate": 0.5, "capacity": 100})
+    >>> culture.parameters
+    ('rate', 'capacity', 'cells_sd')
     """
 
     invertible = True

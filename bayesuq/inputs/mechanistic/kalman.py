@@ -50,13 +50,13 @@ class Filter:
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, self.graph = dynamics, Graph()
-        hidden, effects = len(dynamics.unobserved), len(dynamics.random)
-        self.size = hidden + effects
+        latent, effects = len(dynamics.unobserved), len(dynamics.random)
+        self.size = latent + effects
         self._cells = list(combinations_with_replacement(range(self.size), 2))
         self.initial = [
             *(dynamics.fixed_starts[name] for name in dynamics.unobserved),
             *[0.0] * effects,
-            *(float(i == j >= hidden) for i, j in self._cells),
+            *(float(i == j >= latent) for i, j in self._cells),
         ]
         self.theta = self.graph.variables("theta", len(dynamics.parameters))
         self.carry = self.graph.variables("carry", len(self.initial))
@@ -70,9 +70,9 @@ class Filter:
     def _trace(self) -> None:
         """Run the user's update on symbols, for the new states and their Jacobian."""
         model, graph, count = self.dynamics, self.graph, len(self.dynamics.observed)
-        hidden, anchors = self.carry[: len(model.unobserved)], self.row[2 + 2 * count :]
+        latent, anchors = self.carry[: len(model.unobserved)], self.row[2 + 2 * count :]
         noise = graph.variables("noise", len(model.residuals))
-        state = dict(zip(model.states, self.row[2 : 2 + count] + hidden, strict=True))
+        state = dict(zip(model.states, self.row[2 : 2 + count] + latent, strict=True))
         constants = dict(zip(model.constants, self.theta, strict=False))
         constants |= dict(zip(model.random, anchors, strict=True))
         residuals = dict(zip(model.residuals, noise, strict=True))
@@ -93,17 +93,17 @@ class Filter:
                 "elementwise functions on their values."
             ) from error
         self.new = [graph.number(new[name]) for name in model.states]
-        self.jacobian = [graph.pull_back([y], [1], hidden + anchors + noise) for y in self.new]
+        self.jacobian = [graph.pull_back([y], [1], latent + anchors + noise) for y in self.new]
         used = {node.index for node in graph.needed(self.new)}
         if idle := [k for k, v in (constants | residuals).items() if v.index not in used]:
             raise InputError(f"step never uses {idle}, so the data say nothing of it. Remove it.")
 
     def _predict(self) -> tuple[list[Any], Matrix]:
         """Joint mean and covariance of the new states and the standardised effects."""
-        model, size, hidden = self.dynamics, self.size, len(self.dynamics.unobserved)
+        model, size, latent = self.dynamics, self.size, len(self.dynamics.unobserved)
         theta = dict(zip(model.parameters, self.theta, strict=True))
         spread = [theta[f"{name}_sd"] for name in model.random + model.residuals]
-        anchors, effects = self.row[2 + 2 * len(model.observed) :], self.carry[hidden:size]
+        anchors, effects = self.row[2 + 2 * len(model.observed) :], self.carry[latent:size]
         gaps = [
             theta[name] + sd * effect - anchor
             for name, sd, effect, anchor in zip(
@@ -111,11 +111,11 @@ class Filter:
             )
         ]
         mean = [
-            y + _dot(row[hidden:], gaps) for y, row in zip(self.new, self.jacobian, strict=True)
+            y + _dot(row[latent:], gaps) for y, row in zip(self.new, self.jacobian, strict=True)
         ]
-        scale = [1] * hidden + spread
+        scale = [1] * latent + spread
         slopes = [[a * b for a, b in zip(row, scale, strict=True)] for row in self.jacobian]
-        slopes += np.eye(len(scale))[hidden:size].tolist()
+        slopes += np.eye(len(scale))[latent:size].tolist()
         before = np.eye(len(scale)).tolist()
         for (i, j), value in zip(self._cells, self.carry[size:], strict=True):
             before[i][j] = before[j][i] = value
@@ -178,15 +178,15 @@ class Filter:
         states, noise = len(model.states), [0.0] * len(model.residuals)
         evaluate = evaluator([*self.new, *(v for row in self.jacobian for v in row[self.size :])])
         inputs: dict[str, Any] = {"theta": list(constants.values()), "noise": noise}
-        hidden, steps, found = list[Any](self.initial[: states - count]), data.steps(), []
+        latent, steps, found = list[Any](self.initial[: states - count]), data.steps(), []
         with np.errstate(all="ignore"):
             for t, going in enumerate(real.T):
                 row = [column[:, t] for column in steps] + [constants[k] for k in model.random]
-                new = evaluate(inputs | {"row": row, "carry": hidden})
+                new = evaluate(inputs | {"row": row, "carry": latent})
                 after = row[2 + count : 2 + 2 * count] + new[count:states]
-                moves = [a - b for a, b in zip(after, row[2 : 2 + count] + hidden, strict=True)]
+                moves = [a - b for a, b in zip(after, row[2 : 2 + count] + latent, strict=True)]
                 found.append(np.array(np.broadcast_arrays(*moves, *new[states:]))[:, going])
-                hidden = new[count:states]
+                latent = new[count:states]
             sizes = np.sqrt(np.mean(np.hstack(found) ** 2, axis=1))
             ratios = sizes[:states, None] / sizes[states:].reshape(states, -1)
         return np.where(ratios > 0, ratios, np.inf).min(axis=0).tolist()

@@ -14,7 +14,11 @@ from .fitting import Fit
 from .problem import Problem
 from .space import Terms
 
+#: The sampled variables are nearly standard normal, so a short warm-up is enough. Steps a little
+#: smaller than usual cope with what is left of the funnel.
 TUNE, TARGET_ACCEPT = 200, 0.85
+#: A relative addition to the curvature's diagonal, so that rounding cannot make it indefinite.
+_JITTER = 1e-10
 
 
 def _kernel() -> Any:
@@ -29,11 +33,11 @@ def model(problem: Problem, fit: Fit) -> Any:
     pm, kernel, theta = nuts.pymc(), _kernel(), {}
     mode = problem.terms.values(fit.mode)
     with pm.Model() as made:
-        for (name, belief), value in zip(problem.beliefs.items(), mode, strict=True):
-            if belief.sign > 0:
-                theta[name] = add_prior(pm, name, belief.prior, initval=value)
+        for (name, signed), value in zip(problem.priors.items(), mode, strict=True):
+            if signed.sign > 0:
+                theta[name] = add_prior(pm, name, signed.prior, initval=value)
             else:
-                size = add_prior(pm, f"minus_{name}", belief.prior, initval=-value)
+                size = add_prior(pm, f"minus_{name}", signed.prior, initval=-value)
                 theta[name] = pm.Deterministic(name, -size)
         for name, values in zip(problem.dynamics.random_starts, problem.starts().T, strict=True):
             mean, sd = theta[f"{name}_start"], theta[f"{name}_start_sd"]
@@ -70,7 +74,7 @@ def sampler_data(problem: Problem, fit: Fit) -> dict[str, Array]:
     # With the means last in a triangular root, stretching them leaves the Jacobian triangular.
     order = np.concatenate([np.setdiff1d(np.arange(size), means), means])
     root = np.empty((size, size))
-    curvature = fit.curvature * (1 + 1e-10 * np.eye(size))
+    curvature = fit.curvature * (1 + _JITTER * np.eye(size))
     backwards = np.linalg.cholesky(curvature[np.ix_(order[::-1], order[::-1])])
     root[np.ix_(order, order)] = np.linalg.inv(backwards[::-1, ::-1]).T
     own, prior_share, noise_share = np.zeros(size), np.ones(size), np.ones(size)
@@ -110,7 +114,7 @@ def sampler_model(problem: Problem, data: dict[str, Array]) -> Any:
         terms = Terms(problem.terms.link, *numbers)
         z = pm.Flat("z", shape=size)
         shift = (pt.specify_shape(root, (size, size)) * z).sum(axis=1)
-        variance = noise_share + (1 - noise_share) * pt.exp(2 * shift[sd_of] * paired)
+        variance = noise_share + (1 - noise_share) * pt.exp(2 * pt.where(paired, shift[sd_of], 0.0))
         stretch = (prior_share + (1 - prior_share) / variance) ** -0.5
         u = pm.Deterministic("u", mode + shift + own * stretch * z)
         theta = terms.values(u, pt)

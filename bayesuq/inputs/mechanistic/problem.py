@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays import Array
 from ...errors import InputError, suggest
 from . import space, trajectories
-from .dynamics import Dynamics
+from .dynamics import Dynamics, Step
 from .kalman import Filter
-from .space import Belief, Terms
+from .space import SignedPrior, Terms
 from .trajectories import Trajectories
 
 
@@ -24,16 +25,16 @@ class Problem:
     data: Trajectories
     dynamics: Dynamics
     filter: Filter
-    beliefs: dict[str, Belief]
+    priors: dict[str, SignedPrior]
     terms: Terms
 
-    def starts(self) -> Any:
+    def starts(self) -> Array:
         """The first measurements of the states that start at random, shape (batches, states)."""
         columns = [self.data.states.index(name) for name in self.dynamics.random_starts]
         return self.data.values[:, 0, columns]
 
 
-def pose(step: Any, table: Any, settings: Mapping[str, Any]) -> Problem:
+def pose(step: Step, table: Any, settings: Mapping[str, Any]) -> Problem:
     """Check the arguments of `Mechanistic` and put them together."""
     if not callable(step):
         raise InputError(
@@ -42,11 +43,11 @@ def pose(step: Any, table: Any, settings: Mapping[str, Any]) -> Problem:
         )
     data = _read(table, settings)
     constants = _named("constants", settings["constants"], '{"rate": 0.03}', lists=False)
-    hidden = _named("unobserved", settings["unobserved"], '{"inhibitor": 0}', lists=False)
+    unobserved = _named("unobserved", settings["unobserved"], '{"inhibitor": 0}', lists=False)
     random = _named("random", settings["random"], '["rate"]')
     given = data.states if settings["residuals"] is None else settings["residuals"]
     residuals = _named("residuals", given, '["density"]')
-    _require_roles(data.states, constants, hidden, random, residuals)
+    _require_roles(data.states, constants, unobserved, random, residuals)
     first = dict(zip(data.states, data.values[:, 0].T, strict=True))
     fixed = {name: values[0] for name, values in first.items() if np.ptp(values) == 0}
     dynamics = Dynamics(
@@ -55,15 +56,15 @@ def pose(step: Any, table: Any, settings: Mapping[str, Any]) -> Problem:
         tuple(constants),
         tuple(random),
         tuple(residuals),
-        {name: float(value) for name, value in (fixed | hidden).items()},
+        {name: float(value) for name, value in (fixed | unobserved).items()},
         tuple(name for name, values in first.items() if (values > 0).all()),
         tuple(data.schedule.tolist()),
         data.usual_step,
     )
     _require_distinct(dynamics.parameters)
     kalman = Filter(dynamics)
-    beliefs = _beliefs(kalman, data, constants, random | residuals)
-    problem = Problem(data, dynamics, kalman, beliefs, space.stack(beliefs))
+    priors = _priors(kalman, data, constants, random | residuals)
+    problem = Problem(data, dynamics, kalman, priors, space.stack(priors))
     _require_likelihood(problem)
     return problem
 
@@ -101,7 +102,7 @@ def _named(setting: str, given: Any, example: str, *, lists: bool = True) -> dic
 def _require_roles(
     observed: tuple[str, ...],
     constants: dict[str, Any],
-    hidden: dict[str, Any],
+    unobserved: dict[str, Any],
     random: dict[str, Any],
     residuals: dict[str, Any],
 ) -> None:
@@ -111,12 +112,12 @@ def _require_roles(
                 f"random names the constants that differ between batches, and {name!r} is not "
                 f"in constants. {suggest(name, constants)}"
             )
-    for name, value in hidden.items():
+    for name, value in unobserved.items():
         if not space.is_number(value):
             raise InputError(f"Unobserved {name!r} needs a number to start at; got {value!r}.")
     if not residuals:
         raise InputError("residuals is empty. Leave it out to give each observed state its own.")
-    _require_distinct([*observed, *hidden, *constants])
+    _require_distinct([*observed, *unobserved, *constants])
     _require_distinct([*constants, *residuals])
 
 
@@ -128,31 +129,31 @@ def _require_distinct(names: Any) -> None:
         )
 
 
-def _beliefs(
+def _priors(
     kalman: Filter, data: Trajectories, constants: dict[str, Any], spreads: dict[str, Any]
-) -> dict[str, Belief]:
+) -> dict[str, SignedPrior]:
     """The prior of each parameter, in their order."""
     model = kalman.dynamics
-    beliefs = {name: space.stated(name, given) for name, given in constants.items()}
-    scales = kalman.residual_scales(data, {name: one.centre() for name, one in beliefs.items()})
+    priors = {name: space.stated(name, given) for name, given in constants.items()}
+    scales = kalman.residual_scales(data, {name: one.centre() for name, one in priors.items()})
     for name, given in spreads.items():
         if given is not None:
-            belief = space.stated(f"{name}_sd", given, sd=True)
+            signed = space.stated(f"{name}_sd", given, sd=True)
         elif name in model.random:
-            belief = space.around(space.BETWEEN_SHARE * beliefs[name].size(), space.BETWEEN_WIDTH)
+            signed = space.around(space.BETWEEN_SHARE * priors[name].size(), space.BETWEEN_WIDTH)
         elif np.isfinite(scale := scales[model.residuals.index(name)]):
-            belief = space.around(space.RESIDUAL_SHARE * scale, space.RESIDUAL_WIDTH)
+            signed = space.around(space.RESIDUAL_SHARE * scale, space.RESIDUAL_WIDTH)
         else:
             raise InputError(
                 f"Residual {name!r} has no natural size: at the guessed constants, the states "
                 "that it enters stand still or are not finite. Improve the guesses, or give a "
                 f"rough sd, such as residuals={{{name!r}: 0.1, ...}}."
             )
-        beliefs[f"{name}_sd"] = belief
+        priors[f"{name}_sd"] = signed
     for name in model.random_starts:
         values = data.values[:, 0, data.states.index(name)]
-        beliefs[f"{name}_start"], beliefs[f"{name}_start_sd"] = space.for_start(values)
-    return beliefs
+        priors[f"{name}_start"], priors[f"{name}_start_sd"] = space.for_start(values)
+    return priors
 
 
 def _require_likelihood(problem: Problem) -> None:

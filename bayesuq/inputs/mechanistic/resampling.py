@@ -17,7 +17,11 @@ from ..sampling.bootstrap import resampling_warnings, smoothing, until_valid
 from .fitting import Fit, solve
 from .problem import Problem
 
-_MAX_POOLING_STEPS = 100
+#: Pooling stops when the variance changes by this share over the number of batches: far less than
+#: its standard error. The limit on steps ends the slow cases, whose variance is near zero.
+_POOLING_TOLERANCE, _MAX_POOLING_STEPS = 1e-3, 100
+#: The step of a forward difference in the unit-free coordinates.
+_NUDGE = 1e-6
 
 
 def bootstrap(
@@ -83,7 +87,7 @@ def _studentised(problem: Problem, fit: Fit, picks: Array, rng: np.random.Genera
     # The mean's error is mirrored in its coordinate, so that a positive mean stays positive.
     terms, means = problem.terms, _positions(problem)[0]
     u = np.tile(fit.mode, (len(picks), 1))
-    slope = (terms.values(u[0] + 1e-6) - terms.values(u[0]))[means] / 1e-6
+    slope = (terms.values(u[0] + _NUDGE) - terms.values(u[0]))[means] / _NUDGE
     u[:, means] += (
         centre - terms.values(fit.mode)[means] - (new_mean - mean) * error / new_error
     ) / slope
@@ -138,7 +142,7 @@ def pool(values: Array, variances: Array) -> tuple[Array, Array, Array]:
         misfit = ((weights * (values - mean)) ** 2).sum(axis=1, keepdims=True)
         factor = (misfit + 1 / between) / total
         between = between * factor
-        if not (np.abs(factor - 1) > 1e-3 / batches).any():
+        if not (np.abs(factor - 1) > _POOLING_TOLERANCE / batches).any():
             break
     constant = (np.ptp(values, axis=1) == 0) & (variances.max(axis=1) == 0)
     return mean[:, 0], np.where(constant, np.nan, np.sqrt(between[:, 0])), total[:, 0] ** -0.5

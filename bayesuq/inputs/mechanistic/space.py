@@ -19,6 +19,8 @@ IDENTITY, LOG, LOGIT = 0, 1, 2
 GUESS_WIDTH, BETWEEN_WIDTH, RESIDUAL_WIDTH, START_WIDTH = 1.0, 1.5, 2.0, 2.5
 #: Where the default priors put an sd, as a share of the size of what varies.
 BETWEEN_SHARE, RESIDUAL_SHARE = 0.2, 0.1
+#: The normal prior of a start's mean is so many sample sds wide, which leaves it to the data.
+START_MEAN_WIDTH = 30
 _ARGUMENTS = {
     "Normal": ("mu", "sigma"),
     "LogNormal": ("mu", "sigma"),
@@ -80,7 +82,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class SignedPrior:
     """The prior of one parameter, or of its negative if ``sign`` is -1."""
 
     prior: Prior
@@ -117,14 +119,16 @@ class Belief:
         return max(abs(self.centre()), spread)
 
 
-def stack(beliefs: Mapping[str, Belief]) -> Terms:
+def stack(priors: Mapping[str, SignedPrior]) -> Terms:
     """The terms of several priors, each an array with an entry a parameter."""
-    return Terms(*np.array([belief.terms() for belief in beliefs.values()], dtype=float).T)
+    return Terms(*np.array([signed.terms() for signed in priors.values()], dtype=float).T)
 
 
-def around(guess: float, width: float) -> Belief:
+def around(guess: float, width: float) -> SignedPrior:
     """A lognormal prior with this median, on the same side of zero."""
-    return Belief(Prior("LogNormal", mu=np.log(abs(guess)), sigma=width), float(np.sign(guess)))
+    return SignedPrior(
+        Prior("LogNormal", mu=np.log(abs(guess)), sigma=width), float(np.sign(guess))
+    )
 
 
 def is_number(value: object) -> bool:
@@ -133,25 +137,25 @@ def is_number(value: object) -> bool:
     return real and bool(np.isfinite(float(value)))  # type: ignore[arg-type]
 
 
-def stated(name: str, given: Any, *, sd: bool = False) -> Belief:
+def stated(name: str, given: Any, *, sd: bool = False) -> SignedPrior:
     """What the user said of a parameter: a rough guess or a `Prior`."""
     if isinstance(given, Prior):
         _require_supported(name, given)
-        belief = Belief(given)
+        signed = SignedPrior(given)
     elif is_number(given) and given != 0:
-        belief = around(given, GUESS_WIDTH)
+        signed = around(given, GUESS_WIDTH)
     else:
         raise InputError(
             f"{name!r} needs a rough guess other than zero, which sets its sign and size, or a "
             f'prior, such as bq.Prior("Normal", mu=0, sigma=1); got {given!r}.'
         )
-    terms = belief.terms()
+    terms = signed.terms()
     if sd and (terms.link == IDENTITY or terms.offset < 0 or terms.factor < 0):
         raise InputError(
             f"{name!r} is a standard deviation, so it needs a positive guess or a prior on "
             f'positive values, such as bq.Prior("HalfNormal", sigma=1); got {given!r}.'
         )
-    return belief
+    return signed
 
 
 def _require_supported(name: str, prior: Prior) -> None:
@@ -166,10 +170,10 @@ def _require_supported(name: str, prior: Prior) -> None:
         raise InputError(f"The prior for {name!r} needs lower below upper; got {prior!r}.")
 
 
-def for_start(values: Array) -> tuple[Belief, Belief]:
+def for_start(values: Array) -> tuple[SignedPrior, SignedPrior]:
     """Wide priors for the mean and the sd of these starting values."""
     mean, sd = float(values.mean()), float(values.std(ddof=1))
     spread = around(sd, START_WIDTH)
     if (values > 0).all():
         return around(mean, START_WIDTH), spread
-    return Belief(Prior("Normal", mu=mean, sigma=30 * sd)), spread
+    return SignedPrior(Prior("Normal", mu=mean, sigma=START_MEAN_WIDTH * sd)), spread

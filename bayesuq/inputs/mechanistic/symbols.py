@@ -241,5 +241,7 @@ def statements(outputs: Sequence[Symbol], places: Mapping[str, str]) -> list[str
             code = "{1} if {0} else {2}".format(*names)
         else:
             code = f"np.{node.operation}({', '.join(names)})"
-        lines.append(f"v{node.index} = {code}{' * 1.0' if node.operation in _LOGICAL else ''}")
+        if node.operation in _LOGICAL:
+            code += " * 1.0"  # A truth value becomes a number.
+        lines.append(f"v{node.index} = {code}")
     return lines

@@ -13,6 +13,7 @@ import pandas as pd
 from ..._arrays import Array
 from ...errors import InputError, suggest
 
+#: Two batches leave one degree of freedom for a spread between batches: too few to resample.
 MIN_BATCHES = 3
 
 

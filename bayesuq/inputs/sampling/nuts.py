@@ -16,10 +16,15 @@ import numpy as np
 from ..._arrays import Array
 from ...errors import BayesUQWarning, ConvergenceWarning, InputError
 
-CHAINS = 4
-MAX_RHAT = 1.01
-MIN_ESS = 400
+#: The usual standard for MCMC: four chains that agree, with 100 effective draws each.
+CHAINS, MAX_RHAT, MIN_ESS = 4, 1.01, 400
+#: A smaller share of divergent steps can hardly move the 2.5% point of an interval.
 MAX_DIVERGENT = 0.005
+#: Shorter chains would fail the checks by chance, however few draws are wanted.
+_MIN_LENGTH = 500
+#: A second try has chains so many times as long, and the small steps of this acceptance rate.
+_RETRY_LENGTH, _RETRY_ACCEPT = 2, 0.97
+#: Compiled models that are kept: more than a study has inputs, but a bound on memory.
 _CACHE_SIZE = 32
 _compiled: OrderedDict[Hashable, Any] = OrderedDict()
 
@@ -105,8 +110,8 @@ def sample(
 
     compiled = cached(key, lambda: nutpie.compile_pymc_model(build(), freeze_model=False))
     compiled = compiled.with_data(**data) if data else compiled
-    length = max(-(-count // CHAINS), 500)
-    for longer, accept in ((1, target_accept), (2, max(0.97, target_accept))):
+    length = max(-(-count // CHAINS), _MIN_LENGTH)
+    for longer, accept in ((1, target_accept), (_RETRY_LENGTH, max(_RETRY_ACCEPT, target_accept))):
         try:
             with quiet():
                 trace = nutpie.sample(
