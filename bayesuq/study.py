@@ -16,7 +16,7 @@ from ._arrays import Seed, entropy_of, whole
 from .analysis import trust
 from .analysis.findings import Findings, Provenance
 from .analysis.propagation import can_fit, propagate
-from .analysis.targets import Mean, Target
+from .analysis.targets import Contributions, Mean, Target
 from .decisions.simulated import SimulatedDecision, decide
 from .design.space import Points, Space, check_inputs
 from .errors import (
@@ -33,7 +33,8 @@ from .procedures import procedure_named
 from .result import Result
 from .sequential.schedule import Schedule
 from .simulation import calls, exchange
-from .simulation.contract import Simulator, call, check_simulator, is_vectorized
+from .simulation.checks import run_warnings
+from .simulation.contract import SINGLE, Simulator, call, check_simulator, is_vectorized
 from .simulation.executors import Pool, open_pool
 from .simulation.fingerprint import fingerprint
 from .simulation.ledger import DONE, FAILED, PENDING, Ledger, Request
@@ -169,7 +170,8 @@ class Study:
         checkpoint : path, optional
             Keep the study in this file as runs finish, and continue from it if it exists.
         on_error : {"stop", "skip"}
-            Raise `SimulationError` at a failed run, or go on without it and warn.
+            Raise `SimulationError` at a failed run, or go on and warn. A run that returns NaN
+            for one output then still counts for the others.
         progress : bool, optional
             By default a bar appears for long work in a terminal or notebook.
         """
@@ -283,7 +285,8 @@ class Study:
             The column ``run``, and a column for each output. Other columns of `ask` may stay,
             and are checked. If any row is refused, none is taken.
         on_error : {"stop", "skip"}
-            Refuse rows with a missing output, or count them as failed runs.
+            Refuse rows with a missing output, or take the values that they have. A row with
+            none is a failed run.
         """
         choose("on_error", on_error, ON_ERROR)
         exchange.enter(self._space, self._ledger, done, skip=on_error == "skip")
@@ -319,22 +322,28 @@ class Study:
 
     def _findings(self, output: str | Target | None) -> Findings:
         ledger, dimension = self._visible, self._space.dimension
-        runs, failed = ledger.finished(), ledger.count(FAILED)
+        if not isinstance(output, Target):
+            ledger.require_output(output)
+            output = Mean(output or next(iter(ledger.outputs), SINGLE))
+        contributions = Contributions.of(output, ledger.finished())
+        runs, done, failed = contributions.runs, ledger.count(DONE), ledger.count(FAILED)
         if not can_fit(runs, dimension):
             failures = f" ({failed} failed: see study.runs())" if failed else ""
+            if len(runs) < done:
+                failures += f", and {output.output!r} has no value in {done - len(runs)} of them"
             raise InputError(
-                f"Too few runs to analyse: {ledger.count(DONE)} have finished{failures}. It takes "
+                f"Too few runs to analyse: {done} have finished{failures}. It takes "
                 f"{dimension + 2} design points, and three repeated runs among them. Add some "
                 "with study.run, or with study.ask and study.tell."
             )
-        if not isinstance(output, Target):
-            ledger.require_output(output)
-            output = Mean(output or next(iter(ledger.outputs)))
-        propagation = propagate(self._space, runs, output, self._procedure, self.seed)
+        propagation = propagate(self._space, contributions, self._procedure, self.seed)
         notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
-        notes += trust.run_warnings(ledger) + trust.metamodel_warnings(propagation)
+        notes += run_warnings(ledger, runs, output.output) + trust.metamodel_warnings(propagation)
         emit(notes)
-        provenance = Provenance(self.method, tuple(ledger.requests), tuple(ledger.outputs), failed)
+        left_out = failed + done - len(runs)
+        provenance = Provenance(
+            self.method, tuple(ledger.requests), tuple(ledger.outputs), left_out
+        )
         return Findings(output, propagation, runs.points, provenance, self._input_notes + notes)
 
     @property

@@ -14,10 +14,11 @@ from ..metamodel.expansion import Expansion, project
 from ..metamodel.surface import RARE, Surface, fit_surface
 from ..metamodel.threads import small_problem
 from ..procedures import Procedure
+from ..simulation.contract import MAX_OUTPUT
 from ..simulation.ledger import Finished
 from .anova import Anova
 from .mixture import Mixture
-from .targets import Target, estimates
+from .targets import Contributions, estimates
 
 #: A variance this many times its value without the outer 2% of draws is not to be trusted.
 HEAVY_TAIL = 1.75
@@ -26,8 +27,6 @@ _OUTER = (0.01, 0.99)
 CENTRAL = (0.95, 0.9, 0.8)
 #: With many parameters nearly every draw has an outer one; at least this part is then kept.
 _LEAST_KEPT = 0.1
-#: The square of a variance of larger outputs would overflow.
-MAX_OUTPUT = 1e75
 #: The fewest and the most terms with which a linked metamodel is put on the output's scale.
 _EXPANSION_TERMS = (100, 400)
 #: The noise cannot be estimated from fewer repeated runs.
@@ -66,10 +65,10 @@ def can_fit(runs: Finished, dimension: int) -> bool:
 
 
 def propagate(
-    space: Space, runs: Finished, target: Target, procedure: Procedure, entropy: int
+    space: Space, contributions: Contributions, procedure: Procedure, entropy: int
 ) -> Propagation:
     """Fit the metamodel of a target to the finished runs, and apply it to the draws."""
-    y = target.contributions(runs)
+    target, runs, y = contributions.target, contributions.runs, contributions.values
     if np.abs(y).max() > MAX_OUTPUT:
         raise InputError(
             f"The output {target.output!r} reaches {np.abs(y).max():.3g}, too large to take "

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 
 from ..errors import (
     BayesUQWarning,
     ExtrapolationWarning,
-    FailedRunsWarning,
     HeavyTailWarning,
     MetamodelWarning,
 )
-from ..simulation.ledger import FAILED, PENDING, Ledger
 from .propagation import HEAVY_TAIL, Propagation
 
 #: Leave-one-out errors may have this many times their predicted variance before a warning.
@@ -106,25 +102,3 @@ def _heavy_tail(propagation: Propagation) -> BayesUQWarning | None:
         f"{propagation.tail_ratio:.3g} (limit {HEAVY_TAIL}). {robust} The interval rests on "
         "quantiles, not on this variance. More data would tame the tails."
     )
-
-
-def run_warnings(ledger: Ledger) -> list[BayesUQWarning]:
-    """Warnings about runs that the result leaves out."""
-    notes: list[BayesUQWarning] = []
-    if failed := ledger.count(FAILED):
-        reason = Counter(ledger.failures.values()).most_common(1)[0][0]
-        notes.append(
-            FailedRunsWarning(
-                f"{failed} of {len(ledger)} runs ({failed / len(ledger):.1%}) failed and are left "
-                f"out; most often the simulator {reason:.200}. If failures depend on the output, "
-                "any number of them biases the result. See study.runs(), and study.replay()."
-            )
-        )
-    if pending := ledger.count(PENDING):
-        notes.append(
-            FailedRunsWarning(
-                f"{pending} of {len(ledger)} planned runs have no output yet and are left out. "
-                "Finish them with study.run or study.tell for the full precision."
-            )
-        )
-    return notes

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Array, significant, stream
 from ..analysis.propagation import can_fit
-from ..analysis.targets import Mean, Target, estimates
+from ..analysis.targets import Contributions, Mean, estimates
 from ..design import allocation
 from ..design.points import plausible_draws, spread_points
 from ..design.space import Points, Space
@@ -61,8 +61,8 @@ def next_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
     if d == 0 and existing:
         return Stage(ledger.points[:0], np.array([left]))
     wanted = allocation.point_count(len(ledger) + left, d)
-    finished = ledger.finished()
-    if not can_fit(finished, d):
+    steering = _steering_targets(settings, ledger.finished(), d)
+    if not steering:
         runs, count = (left, wanted) if request.stage_ends else _pilot(settings, left, d)
         count = min(count, runs // 2, allocation.MAX_POINTS - existing)
         if count == 0:
@@ -70,7 +70,7 @@ def next_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
         return Stage.even(spread_points(space, count, rng), runs, existing)
 
     with small_problem(existing):
-        fits = [_InterimFit(space, finished, one) for one in _steering_targets(settings, finished)]
+        fits = [_InterimFit(space, one) for one in steering]
         share, target = max(fit.share for fit in fits), settings.simulation_share
         varied = any(fit.surface.runs.lowest < fit.surface.runs.highest for fit in fits)
         if target is not None and varied and share <= 0.9 * target:
@@ -124,11 +124,13 @@ def _stage_runs(settings: RunSettings, left: int, done: int, share: float, unsur
     return left if min(runs, left - runs) < _SMALLEST_STAGE else runs
 
 
-def _steering_targets(settings: RunSettings, runs: Finished) -> list[Target]:
-    if settings.output is not None:
-        return [Mean(settings.output)]
-    varying = [name for name, values in runs.outputs.items() if np.ptp(values) > 0]
-    return [Mean(name) for name in (varying or list(runs.outputs))[:MAX_STEERING_OUTPUTS]]
+def _steering_targets(settings: RunSettings, runs: Finished, dimension: int) -> list[Contributions]:
+    """The outputs that steer, among those with enough values for a metamodel."""
+    names = [name for name in runs.outputs if settings.output in (None, name)]
+    targets = [Contributions.of(Mean(name), runs) for name in names]
+    enough = [one for one in targets if can_fit(one.runs, dimension)]
+    varying = [one for one in enough if np.ptp(one.values) > 0]
+    return (varying or enough)[:MAX_STEERING_OUTPUTS]
 
 
 def _coarse(X: Array) -> Array:
@@ -139,8 +141,9 @@ def _coarse(X: Array) -> Array:
 class _InterimFit:
     """One output's present metamodel, and the draws at which its error matters."""
 
-    def __init__(self, space: Space, finished: Finished, target: Target) -> None:
-        y = target.contributions(finished)
+    def __init__(self, space: Space, contributions: Contributions) -> None:
+        finished, y = contributions.runs, contributions.values
+        self.used_runs = finished.run
         offset = y - np.median(y)
         sizes = np.abs(offset[offset != 0])
         y = significant(_coarse(offset / np.median(sizes)), 20) if sizes.size else offset
@@ -227,20 +230,21 @@ def _steered(
         allocation.even_split(runs, batches),
         existing,
         new_limit,
-        _success(ledger, candidates),
+        _success(ledger, fits, candidates),
     )
     chosen = np.flatnonzero(counts[existing:])
     return Stage(fresh[chosen], np.append(counts[:existing], counts[existing:][chosen]))
 
 
-def _success(ledger: Ledger, candidates: Array) -> Array | float:
-    """The chance that a run at each candidate finishes, from the three nearest points tried."""
-    if not ledger.count(FAILED):
-        return 1.0
+def _success(ledger: Ledger, fits: list[_InterimFit], candidates: Array) -> Array | float:
+    """The chance of a value from a run at each candidate, by the three nearest points tried."""
     size = len(ledger.points)
-    done, failed = (np.bincount(ledger.point, ledger.status == s, size) for s in (DONE, FAILED))
-    tried = np.flatnonzero(done + failed)
-    rate, X = done[tried] / (done + failed)[tried], candidates[tried]
+    made = np.bincount(ledger.point, np.isin(ledger.status, (DONE, FAILED)), size)
+    used = np.mean([np.bincount(ledger.point[f.used_runs], minlength=size) for f in fits], axis=0)
+    if (used == made).all():
+        return 1.0
+    tried = np.flatnonzero(made)
+    rate, X = used[tried] / made[tried], candidates[tried]
     nearest = np.argsort((X**2).sum(axis=1) - 2 * candidates @ X.T, axis=1)[:, :3]
     chance = rate[nearest].min(axis=1)
     chance[tried] = rate

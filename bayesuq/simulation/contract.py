@@ -22,6 +22,8 @@ from .streams import Samplers
 Simulator: TypeAlias = Callable[..., Any]
 #: The name of the output of a simulator that returns one number.
 SINGLE = "output"
+#: The square of a variance of larger outputs would overflow.
+MAX_OUTPUT = 1e75
 
 
 def vectorized(simulator: Simulator) -> Simulator:
@@ -73,20 +75,29 @@ class Job:
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a run gave no output. ``error`` stays in the process that raised it."""
+    """Why a run lacks some or all outputs. ``error`` stays in the process that raised it."""
 
     reason: str
     details: str = ""
     error: BaseException | None = None
+    over_limit: bool = False
 
 
 @dataclass(eq=False)
 class Outcome:
-    """What has been run so far, filled in as it happens so that an interruption loses none."""
+    """What has been run so far, filled in as it happens so that an interruption loses none.
+
+    A run that returned a value which is not `usable` is among both the outputs and the failures.
+    """
 
     outputs: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     failures: dict[int, Failure] = field(default_factory=dict)
     seconds: float = 0.0
+
+
+def usable(values: Array | float) -> Any:
+    """Whether each value can be analysed: not NaN, and within the limit."""
+    return (values >= -MAX_OUTPUT) & (values <= MAX_OUTPUT)
 
 
 def call(simulator: Simulator, job: Job) -> Any:
@@ -104,11 +115,16 @@ def execute(simulator: Simulator, job: Job, outcome: Outcome, *, stop: bool) -> 
     x = Samplers(job.distributions)
     for run, seed in enumerate(job.seeds, job.first):
         try:
-            outcome.outputs.append((run, _one_output(simulator(x, x.start_run(seed)))))
+            outputs = _one_output(simulator(x, x.start_run(seed)))
         except (Exception, SystemExit) as error:
             outcome.failures[run] = _failure(error)
-            if stop:
-                return
+        else:
+            for name, value in outputs.items():
+                if not usable(value):
+                    outcome.failures.setdefault(run, _unusable(name, value))
+            outcome.outputs.append((run, outputs))
+        if stop and outcome.failures:
+            return
 
 
 def _execute_together(simulator: Simulator, job: Job, outcome: Outcome) -> None:
@@ -120,13 +136,13 @@ def _execute_together(simulator: Simulator, job: Job, outcome: Outcome) -> None:
         outcome.failures.update(dict.fromkeys(runs, _failure(error)))
         return
     for name, values in outputs.items():
-        for i in np.flatnonzero(~np.isfinite(values)):
-            outcome.failures[runs[i]] = _failure(_not_finite(name, values[i]))
+        for i in np.flatnonzero(~usable(values)):
+            outcome.failures.setdefault(runs[i], _unusable(name, values[i]))
     outcome.outputs.append((job.first, outputs))
 
 
 class BadOutput(Exception):
-    """The simulator gave something other than finite numbers."""
+    """The simulator gave something other than numbers."""
 
 
 def _named(returned: Any) -> Mapping[str, Any]:
@@ -140,7 +156,7 @@ def _named(returned: Any) -> Mapping[str, Any]:
 
 
 def _one_output(returned: Any) -> dict[str, float]:
-    if isinstance(returned, float) and math.isfinite(returned):
+    if isinstance(returned, float):
         return {SINGLE: returned}
     outputs = {}
     for name, value in _named(returned).items():
@@ -149,8 +165,6 @@ def _one_output(returned: Any) -> dict[str, float]:
         if not isinstance(value, numbers.Number) or isinstance(value, complex):
             raise BadOutput(f"returned {value!r:.80}; it must return a number or a dict of numbers")
         outputs[name] = float(value)  # type: ignore[arg-type]
-        if not math.isfinite(outputs[name]):
-            raise _not_finite(name, outputs[name])
     return outputs
 
 
@@ -164,9 +178,17 @@ def _many_outputs(name: str, values: Any, count: int) -> Array:
     return array.astype(float)
 
 
-def _not_finite(name: str, value: float) -> BadOutput:
-    shown = "NaN" if math.isnan(value) else value
-    return BadOutput(f"returned {shown}" + ("" if name == SINGLE else f" for {name!r}"))
+def _unusable(name: str, value: float) -> Failure:
+    reason = "returned NaN" if math.isnan(value) else f"returned {value:.3g}"
+    if name != SINGLE:
+        reason += f" for {name!r}"
+    if not math.isfinite(value):
+        return Failure(reason)
+    return Failure(
+        f"{reason}, too large to take variances of (limit {MAX_OUTPUT:g}): return its logarithm, "
+        "or cap it",
+        over_limit=True,
+    )
 
 
 def _failure(error: BaseException) -> Failure:

@@ -11,7 +11,8 @@ from .._arrays import Array
 from ..design.space import Space
 from ..errors import InputError, suggest
 from ..inputs.families.catalogue import folded
-from .ledger import DONE, FAILED, PENDING, STATUS_NAMES, Ledger
+from .contract import MAX_OUTPUT, usable
+from .ledger import STATUS_NAMES, Ledger
 
 
 def table(space: Space, ledger: Ledger, runs: Array) -> pd.DataFrame:
@@ -61,28 +62,25 @@ def enter(space: Space, ledger: Ledger, done: Any, *, skip: bool) -> None:
     )
     outputs = _outputs(done, _output_columns(space, done, asked), ledger)
     values = np.column_stack(list(outputs.values()))
-    missing = ~np.isfinite(values).all(axis=1)
+    missing = ~usable(values).all(axis=1)
     if not skip:
         _refuse(
             done,
             missing,
-            "have a missing or infinite output. Leave out rows that are not finished, or count "
-            'them as failed with on_error="skip"',
+            f"have a missing output, or one beyond {MAX_OUTPUT:g}. Leave out rows that are not "
+            'finished, or take the values that they do have with on_error="skip"',
         )
-    _require_consistent(done, ledger, runs, outputs, missing)
+    _require_consistent(done, ledger, runs, outputs)
 
     if not len(runs):
         return
     ledger.require_names(outputs)
-    fresh = ~missing & (ledger.status[runs] != DONE)
-    for name, column in outputs.items():
-        ledger.outputs[name][runs[fresh]] = column[fresh]
-    ledger.status[runs[fresh]] = DONE
-    for run in runs[fresh].tolist():
+    ledger.enter(runs, outputs)
+    for run in runs[~missing].tolist():
         ledger.failures.pop(run, None)
-    failed = runs[missing & (ledger.status[runs] == PENDING)]
-    ledger.status[failed] = FAILED
-    ledger.failures.update(dict.fromkeys(failed.tolist(), "gave no output"))
+    for run, row in zip(runs[missing].tolist(), usable(values[missing]), strict=True):
+        lacking = [repr(name) for name, given in zip(outputs, row, strict=True) if not given]
+        ledger.note_failure(run, f"gave no {', '.join(lacking)}" if row.any() else "gave no output")
 
 
 def _refuse(done: pd.DataFrame, bad: Array, complaint: str) -> None:
@@ -143,13 +141,13 @@ def _outputs(done: pd.DataFrame, columns: list[Any], ledger: Ledger) -> dict[str
 
 
 def _require_consistent(
-    done: pd.DataFrame, ledger: Ledger, runs: Array, outputs: dict[str, Array], missing: Array
+    done: pd.DataFrame, ledger: Ledger, runs: Array, outputs: dict[str, Array]
 ) -> None:
     _, first, place = np.unique(runs, return_index=True, return_inverse=True)
     for name, values in outputs.items():
         twice = ~np.isclose(values, values[first][place], rtol=1e-12, atol=0, equal_nan=True)
         _refuse(done, twice, f"appear twice with different {name!r}. Keep one row for each")
         if ledger.outputs:
-            differs = missing | ~np.isclose(values, ledger.outputs[name][runs], rtol=1e-12, atol=0)
-            contradicts = differs & (ledger.status[runs] == DONE)
+            earlier = ledger.outputs[name][runs]
+            contradicts = ~np.isnan(earlier) & ~np.isclose(values, earlier, rtol=1e-12, atol=0)
             _refuse(done, contradicts, f"contradict the {name!r} that was told earlier")

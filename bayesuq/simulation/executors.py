@@ -10,14 +10,14 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from .._arrays import whole
 from ..errors import InputError
-from .contract import Failure, Job, Outcome, Simulator, execute
+from .contract import Job, Outcome, Simulator, execute
 
 #: A task is made about this long: short, so that little is lost, yet worth sending.
 TASK_SECONDS = 0.1
@@ -229,5 +229,5 @@ def _task(packed: bytes, packed_jobs: bytes, stop: bool, parent: int) -> Outcome
     outcome = Outcome()
     with nullcontext() if os.getpid() == parent else _threads().limit(limits=1):
         _work(unpack(packed), cloudpickle.loads(packed_jobs), outcome, stop)
-    outcome.failures = {run: Failure(f.reason, f.details) for run, f in outcome.failures.items()}
+    outcome.failures = {run: replace(f, error=None) for run, f in outcome.failures.items()}
     return outcome

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array
 from ..design.space import Points
 from ..errors import InputError, suggest
-from .contract import Outcome
+from .contract import Outcome, usable
 from .settings import RunSettings
 from .streams import run_seeds
 
@@ -40,16 +40,40 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Finished:
-    """The points that have results, and each finished run's ``place`` among them and outputs."""
+    """Finished runs, and the points at which they were made.
+
+    Attributes
+    ----------
+    points : Points
+    place : ndarray
+        The row of ``points`` of each run. Every point has a run.
+    outputs : dict
+        Each output by name, with a value a run: NaN where that run gave none.
+    run : ndarray
+        The number of each run in the ledger.
+    """
 
     points: Points
     place: Array
     outputs: dict[str, Array]
+    run: Array
+
+    def __len__(self) -> int:
+        return len(self.place)
+
+    def only(self, keep: Array) -> Finished:
+        """The runs where ``keep`` is true, and the points that still have one."""
+        used, place = np.unique(self.place[keep], return_inverse=True)
+        outputs = {name: values[keep] for name, values in self.outputs.items()}
+        return Finished(self.points[used], place, outputs, self.run[keep])
 
 
 @dataclass(eq=False)
 class Ledger:
-    """Design points and runs. ``point``, ``seed``, ``status`` and each output have a run a row."""
+    """Design points and runs. ``point``, ``seed``, ``status`` and each output have a run a row.
+
+    A run is done once it has a value for any output. ``failures`` says why a run lacks some or all.
+    """
 
     points: Points
     point: Array = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -113,21 +137,37 @@ class Ledger:
         for first, named in outcome.outputs:
             self.require_names(named)
             sample = next(iter(named.values()))
-            if isinstance(sample, float):
-                for name, value in named.items():
+            if isinstance(sample, float) and first not in outcome.failures:
+                for name, value in named.items():  # The usual case, kept free of array work.
                     self.outputs[name][first] = value
                 self.status[first] = DONE
                 continue
-            rows = slice(first, first + len(sample))
-            fresh = np.isfinite(list(named.values())).all(axis=0) & (self.status[rows] == PENDING)
-            for name, values in named.items():
-                self.outputs[name][rows][fresh] = values[fresh]
-            self.status[rows][fresh] = DONE
+            columns = {name: np.atleast_1d(values) for name, values in named.items()}
+            runs = first + np.arange(np.size(sample))
+            take = self.status[runs] == PENDING
+            if not keep_failures:
+                take &= usable(np.array(list(columns.values()))).all(axis=0)
+            self.enter(runs[take], {name: values[take] for name, values in columns.items()})
         if keep_failures:
             for run, failure in outcome.failures.items():
-                if self.status[run] == PENDING:
-                    self.failures[run] = failure.reason
-                    self.status[run] = FAILED
+                self.note_failure(run, failure.reason)
+
+    def enter(self, runs: Array, outputs: Mapping[str, Array]) -> None:
+        """Take each usable value that these runs still lack."""
+        gained = np.zeros(len(runs), bool)
+        for name, values in outputs.items():
+            fresh = usable(values) & np.isnan(self.outputs[name][runs])
+            self.outputs[name][runs[fresh]] = values[fresh]
+            gained |= usable(values)
+        self.status[runs[gained]] = DONE
+
+    def note_failure(self, run: int, reason: str) -> None:
+        """Say why a run lacks outputs. It has failed if it has none."""
+        if self.status[run] == PENDING:
+            self.failures[run] = reason
+            self.status[run] = FAILED
+        elif self.status[run] == DONE and any(np.isnan(v[run]) for v in self.outputs.values()):
+            self.failures[run] = reason
 
     def first_requests(self, count: int) -> Ledger:
         """The ledger as it was after so many requests."""
@@ -146,7 +186,5 @@ class Ledger:
 
     def finished(self) -> Finished:
         """The runs that have results."""
-        done = self.status == DONE
-        used, place = np.unique(self.point[done], return_inverse=True)
-        outputs = {name: values[done] for name, values in self.outputs.items()}
-        return Finished(self.points[used], place, outputs)
+        planned = Finished(self.points, self.point, self.outputs, np.arange(len(self)))
+        return planned.only(self.status == DONE)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..design.space import Space
+from ..errors import InputError
 from .contract import Failure, Job, Outcome, Simulator, call, is_vectorized
 from .executors import Pool, WorkerLost, run_tasks
 from .ledger import PENDING, Ledger
@@ -46,6 +47,10 @@ class SimulationError(RuntimeError):
     def __reduce__(self) -> tuple[Any, ...]:
         state = {"run": self.run, "seed": self.seed, "parameters": self.parameters}
         return type(self), self.args, state
+
+
+class OutputLimitError(SimulationError, InputError):
+    """A run's output is too large. Like every other limit, it is an `InputError`."""
 
 
 def job_of(ledger: Ledger, space: Space, run: int, together: bool) -> Job:
@@ -98,11 +103,13 @@ def _error(simulator: Simulator, job: Job, run: int, failure: Failure) -> Simula
     remote = (
         f"\n\nIn the worker:\n{failure.details}" if failure.details and not failure.error else ""
     )
-    error = SimulationError(
+    kind = OutputLimitError if failure.over_limit else SimulationError
+    error = kind(
         f"In run {run}, with seed {job.seeds[0]}, the simulator {failure.reason}\n"
         + "\n".join(["Parameters:", *lines])
         + "\nThe finished runs are kept (error.study). error.replay() repeats this run for a "
-        'debugger; on_error="skip" goes on without failed runs.' + remote,
+        'debugger; on_error="skip" goes on, and leaves out only the values that are missing.'
+        + remote,
         functools.partial(call, simulator, job),
     )
     error.run, error.seed, error.parameters = run, job.seeds[0], parameters

@@ -27,7 +27,7 @@ from ..simulation.ledger import DONE, WITHDRAWN, Ledger, Request
 from ..simulation.settings import RunSettings
 from .stored_inputs import description, digest, rebuild
 
-FORMAT, VERSION = "bayesuq-study", 1
+FORMAT, VERSION = "bayesuq-study", 2
 MAX_BYTES = 2_000_000_000
 _INDEX = "study.json"
 _LIBRARIES = ("bayesuq", "numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz")
@@ -205,11 +205,20 @@ def _stored(index: dict[str, Any]) -> Stored:
         and ledger.points.values.shape[1] == len(space.labels)
         and np.all((ledger.point >= 0) & (ledger.point < len(ledger.points)))
         and np.all((ledger.status >= 0) & (ledger.status <= WITHDRAWN))
-        and all(np.isfinite(v[ledger.status == DONE]).all() for v in ledger.outputs.values())
+        and _done_runs_have_values(ledger)
     ):
         raise ValueError("its tables do not agree with each other")
     notes_of_study = _warnings(index["warnings"])
     return Stored(index["method"], procedure, int(index["seed"]), space, ledger, notes_of_study)
+
+
+def _done_runs_have_values(ledger: Ledger) -> bool:
+    has_value = np.zeros(len(ledger), bool)
+    for values in ledger.outputs.values():
+        if np.isinf(values).any():
+            return False
+        has_value |= ~np.isnan(values)
+    return bool(has_value[ledger.status == DONE].all())
 
 
 def with_inputs(space: Space, inputs: Mapping[str, Input]) -> Space:

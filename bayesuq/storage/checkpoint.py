@@ -100,7 +100,7 @@ def _contains(larger: Ledger, smaller: Ledger) -> bool:
         and np.array_equal(larger.points.values[: len(smaller.points)], smaller.points.values)
         and all(
             name in larger.outputs
-            and np.array_equal(larger.outputs[name][:runs][done], values[done])
+            and ((larger.outputs[name][:runs] == values) | np.isnan(values))[done].all()
             for name, values in smaller.outputs.items()
         )
     )

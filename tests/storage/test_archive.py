@@ -132,7 +132,7 @@ def flipped(path):
         (
             lambda p: rewritten(
                 p,
-                lambda m: {"study.json": m["study.json"].replace(b'"version": 1', b'"version": 2')},
+                lambda m: {"study.json": m["study.json"].replace(b'"version": 2', b'"version": 3')},
             ),
             "newer",
         ),

@@ -1,6 +1,6 @@
 """What is estimated from the runs at a point. A file a target."""
 
-from .base import Target, estimates
+from .base import Contributions, Target, estimates
 from .mean import Mean
 
-__all__ = ["Mean", "Target", "estimates"]
+__all__ = ["Contributions", "Mean", "Target", "estimates"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -32,7 +33,30 @@ class Target(Protocol):
         """The quantity in words, such as "mean of wait"."""
 
     def contributions(self, runs: Finished) -> Array:
-        """One number for each finished run."""
+        """One number for each run, or NaN where the run has none, which leaves it out.
+
+        If `output` names an output, the runs that lack it are gone already. Any other output
+        can be NaN.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Contributions:
+    """The runs in which a target has a value, and these values."""
+
+    target: Target
+    runs: Finished
+    values: Array
+
+    @classmethod
+    def of(cls, target: Target, runs: Finished) -> Contributions:
+        """Apply a target to the finished runs, and drop those in which it has no value."""
+        if target.output in runs.outputs:
+            # A comparison such as wait > 10 would turn a missing value into a zero.
+            runs = runs.only(~np.isnan(runs.outputs[target.output]))
+        values = np.asarray(target.contributions(runs), float) if len(runs) else np.zeros(0)
+        present = ~np.isnan(values)
+        return cls(target, runs.only(present), values[present])
 
 
 def estimates(place: Array, contributions: Array) -> Replications:
