@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -12,37 +12,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._arrays import Seed, entropy_of, whole
-from .analysis import trust
-from .analysis.findings import Findings, Provenance
-from .analysis.propagation import can_fit, propagate
-from .analysis.targets import Contributions, Mean, Target
-from .decisions.simulated import SimulatedDecision, decide
-from .design.space import Points, Space, check_inputs
-from .errors import (
+from .._arrays import Seed, entropy_of, whole
+from ..analysis.findings import Findings
+from ..analysis.targets import Target
+from ..decisions.simulated import SimulatedDecision, decide
+from ..design.space import Points, Space, check_inputs
+from ..errors import (
     BayesUQWarning,
     InputError,
-    RepairWarning,
     about,
     choose,
     emit,
-    suggest,
 )
-from .inputs.base import MAX_DRAWS, METHODS, MIN_DRAWS, Input
-from .procedures import procedure_named
-from .result import Result
-from .sequential.schedule import Schedule
-from .simulation import calls, exchange
-from .simulation.checks import run_warnings
-from .simulation.contract import SINGLE, Simulator, call, check_simulator, is_vectorized
-from .simulation.executors import Pool, open_pool
-from .simulation.fingerprint import fingerprint
-from .simulation.ledger import DONE, FAILED, PENDING, Ledger, Request
-from .simulation.progress import Progress
-from .simulation.runner import SimulationError, job_of, run_pending
-from .simulation.settings import RunSettings
-from .storage import archive
-from .storage.checkpoint import Checkpoint
+from ..inputs.base import MAX_DRAWS, METHODS, MIN_DRAWS, Input
+from ..procedures import procedure_named
+from ..result import Result
+from ..sequential.schedule import Schedule
+from ..simulation import calls, exchange
+from ..simulation.contract import Simulator, call, check_simulator, is_vectorized
+from ..simulation.executors import open_pool
+from ..simulation.fingerprint import fingerprint
+from ..simulation.ledger import DONE, PENDING, Ledger, Request
+from ..simulation.runner import SimulationError, job_of
+from ..simulation.settings import RunSettings
+from ..storage import archive
+from ..storage.checkpoint import Checkpoint
+from .analysing import findings_of
+from .running import carry_out
 
 Path = str | os.PathLike[str]
 ON_ERROR = ("stop", "skip")
@@ -189,51 +185,20 @@ class Study:
         with open_pool(workers, executor) as pool:
             index = self._begin(settings, fingerprint(simulator))
             try:
-                with Progress("Simulating", settings.runs, progress) as bar:
-                    self._carry_out(index, simulator, pool, on_error == "skip", store, bar)
+                carry_out(
+                    self._stored(),
+                    index,
+                    self._schedule,
+                    simulator,
+                    pool=pool,
+                    skip_failures=on_error == "skip",
+                    checkpoint=store,
+                    progress=progress,
+                )
             except SimulationError as error:
                 error.study = self
                 raise
-            finally:
-                if store is not None:
-                    self._write_last(store, index)
         return self
-
-    def _write_last(self, store: Checkpoint, index: int) -> None:
-        try:
-            store.write(self._stored())
-        except BaseException:
-            # The call did not return, so the same call must continue it, not add as many again.
-            if index == len(self._ledger.requests) - 1:
-                self._ledger.requests[index].finished = False
-            raise
-
-    def _carry_out(
-        self,
-        index: int,
-        simulator: Simulator,
-        pool: Pool,
-        skip: bool,
-        store: Checkpoint | None,
-        bar: Progress,
-    ) -> None:
-        ledger = self._ledger
-        first, output = ledger.requests[index].first_run, ledger.requests[index].settings.output
-
-        def after() -> None:
-            made = int(np.count_nonzero(ledger.status[first:] != PENDING))
-            if store is not None and store.due((len(ledger), made)):
-                store.write(self._stored())
-            bar.update(made)
-            ledger.require_output(output)
-
-        while not ledger.requests[index].finished:
-            after()
-            run_pending(
-                simulator, ledger, self._space, pool, start=first, skip_failures=skip, after=after
-            )
-            if not self._schedule.extend(ledger):
-                ledger.requests[index].finished = True
 
     def _begin(self, settings: RunSettings, simulator: str) -> int:
         """The index of the request that this call makes or continues."""
@@ -321,30 +286,7 @@ class Study:
         return decision
 
     def _findings(self, output: str | Target | None) -> Findings:
-        ledger, dimension = self._visible, self._space.dimension
-        if not isinstance(output, Target):
-            ledger.require_output(output)
-            output = Mean(output or next(iter(ledger.outputs), SINGLE))
-        contributions = Contributions.of(output, ledger.finished())
-        runs, done, failed = contributions.runs, ledger.count(DONE), ledger.count(FAILED)
-        if not can_fit(runs, dimension):
-            failures = f" ({failed} failed: see study.runs())" if failed else ""
-            if len(runs) < done:
-                failures += f", and {output.output!r} has no value in {done - len(runs)} of them"
-            raise InputError(
-                f"Too few runs to analyse: {done} have finished{failures}. It takes "
-                f"{dimension + 2} design points, and three repeated runs among them. Add some "
-                "with study.run, or with study.ask and study.tell."
-            )
-        propagation = propagate(self._space, contributions, self._procedure, self.seed)
-        notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
-        notes += run_warnings(ledger, runs, output.output) + trust.metamodel_warnings(propagation)
-        emit(notes)
-        left_out = failed + done - len(runs)
-        provenance = Provenance(
-            self.method, tuple(ledger.requests), tuple(ledger.outputs), left_out
-        )
-        return Findings(output, propagation, runs.points, provenance, self._input_notes + notes)
+        return findings_of(replace(self._stored(), ledger=self._visible), output)
 
     @property
     def _identity(self) -> tuple[str, str, int, int | None]:
@@ -410,45 +352,3 @@ def catch_up(study: Study, checkpoint: Path) -> None:
     """Take every run in a study's checkpoint, as if the calls that made them were past."""
     study._open_checkpoint(checkpoint)
     study._calls = len(study._ledger.requests)
-
-
-def analyze(
-    simulator: Simulator,
-    inputs: Mapping[str, Input],
-    *,
-    runs: int | None = None,
-    method: str = "bayes",
-    procedure: str = "default",
-    draws: int | None = None,
-    output: str | None = None,
-    rng: Seed = None,
-    **options: Any,
-) -> Result:
-    """From data and a simulator to an interval for the true mean output, in one call.
-
-    Parameters
-    ----------
-    simulator : callable
-        ``simulator(x, rng)`` makes one replication and returns a number, or a dict of numbers.
-        ``x[name]`` is an input: it has ``sample()``, ``sample(n)``, ``mean`` and ``params``.
-    inputs : dict
-        Each input by name, such as ``{"service": bq.Gamma(times)}``.
-    runs : int
-        How many replications to make in all.
-    method, procedure, draws, rng
-        As for `Study`.
-    output : str, optional
-        Which of several outputs to analyse. ``result.study.analyze(name)`` gives the others.
-    **options
-        Passed to `Study.run`: ``workers``, ``checkpoint``, ``points`` and so on.
-    """
-    known = [*inspect.signature(analyze).parameters, *inspect.signature(Study.run).parameters]
-    for option in options.keys() - set(known):
-        hint = (
-            "Did you mean 'rng'?" if option in ("seed", "random_state") else suggest(option, known)
-        )
-        raise TypeError(f"analyze() has no option {option!r}. {hint}")
-    study = Study(inputs, method=method, procedure=procedure, draws=draws, rng=rng)
-    if any(one.choice() for one in study.inputs.values()):
-        raise InputError("With a Decision, use bq.Study(inputs).run(simulator, runs).decide().")
-    return study.run(simulator, runs, output=output, **options).analyze(output)

@@ -1,0 +1,65 @@
+"""A whole study in one call."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from .._arrays import Seed
+from ..errors import InputError, suggest
+from ..inputs.base import Input
+from ..result import Result
+from ..simulation.contract import Simulator
+from .study import Study
+
+
+def analyze(
+    simulator: Simulator,
+    inputs: Mapping[str, Input],
+    *,
+    runs: int | None = None,
+    method: str = "bayes",
+    procedure: str = "default",
+    draws: int | None = None,
+    output: str | None = None,
+    rng: Seed = None,
+    **options: Any,
+) -> Result:
+    """From data and a simulator to an interval for the true mean output, in one call.
+
+    Parameters
+    ----------
+    simulator : callable
+        ``simulator(x, rng)`` makes one replication and returns a number, or a dict of numbers.
+        ``x[name]`` is an input: it has ``sample()``, ``sample(n)``, ``mean`` and ``params``.
+    inputs : dict
+        Each input by name, such as ``{"service": bq.Gamma(times)}``.
+    runs : int
+        How many replications to make in all.
+    method, procedure, draws, rng
+        As for `Study`.
+    output : str, optional
+        Which of several outputs to analyse. ``result.study.analyze(name)`` gives the others.
+    **options
+        Passed to `Study.run`: ``workers``, ``checkpoint``, ``points`` and so on.
+
+    Examples
+    --------
+    >>> inputs = {"repair": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> def three_repairs(x, rng):
+    ...     return x["repair"].sample(3).sum()
+    >>> low, high = bq.analyze(three_repairs, inputs, runs=300, rng=1).interval()
+    >>> low < 6 < high
+    True
+    """
+    known = [*inspect.signature(analyze).parameters, *inspect.signature(Study.run).parameters]
+    for option in options.keys() - set(known):
+        hint = (
+            "Did you mean 'rng'?" if option in ("seed", "random_state") else suggest(option, known)
+        )
+        raise TypeError(f"analyze() has no option {option!r}. {hint}")
+    study = Study(inputs, method=method, procedure=procedure, draws=draws, rng=rng)
+    if any(one.choice() for one in study.inputs.values()):
+        raise InputError("With a Decision, use bq.Study(inputs).run(simulator, runs).decide().")
+    return study.run(simulator, runs, output=output, **options).analyze(output)

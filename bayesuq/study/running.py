@@ -1,0 +1,67 @@
+"""One call of ``run``: its stages, carried out while the checkpoint and the progress bar follow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..sequential.schedule import Schedule
+from ..simulation.contract import Simulator
+from ..simulation.executors import Pool
+from ..simulation.ledger import PENDING
+from ..simulation.progress import Progress
+from ..simulation.runner import run_pending
+from ..storage.archive import Stored
+from ..storage.checkpoint import Checkpoint
+
+
+def carry_out(
+    study: Stored,
+    index: int,
+    schedule: Schedule,
+    simulator: Simulator,
+    *,
+    pool: Pool,
+    skip_failures: bool,
+    checkpoint: Checkpoint | None,
+    progress: bool | None,
+) -> None:
+    """Plan and make the runs of request ``index``, entering them in the study's ledger."""
+    ledger = study.ledger
+    first, settings = ledger.requests[index].first_run, ledger.requests[index].settings
+    bar = Progress("Simulating", settings.runs, progress)
+
+    def after() -> None:
+        made = int(np.count_nonzero(ledger.status[first:] != PENDING))
+        if checkpoint is not None and checkpoint.due((len(ledger), made)):
+            checkpoint.write(study)
+        bar.update(made)
+        ledger.require_output(settings.output)
+
+    try:
+        with bar:
+            while not ledger.requests[index].finished:
+                after()
+                run_pending(
+                    simulator,
+                    ledger,
+                    study.space,
+                    pool,
+                    start=first,
+                    skip_failures=skip_failures,
+                    after=after,
+                )
+                if not schedule.extend(ledger):
+                    ledger.requests[index].finished = True
+    finally:
+        if checkpoint is not None:
+            _write_last(checkpoint, study, index)
+
+
+def _write_last(checkpoint: Checkpoint, study: Stored, index: int) -> None:
+    try:
+        checkpoint.write(study)
+    except BaseException:
+        # The call did not return, so the same call must continue it, not add as many again.
+        if index == len(study.ledger.requests) - 1:
+            study.ledger.requests[index].finished = False
+        raise
