@@ -10,7 +10,7 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +76,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def add(name: str, handler: Any, purpose: str, study: str | None = "a study file") -> Any:
+    def add(
+        name: str,
+        handler: Callable[[argparse.Namespace], object],
+        purpose: str,
+        study: str | None = "a study file",
+    ) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose)
         sub.set_defaults(handler=handler)
         if study:
@@ -148,7 +153,7 @@ def _run(args: argparse.Namespace) -> None:
     _show(study, file, args)
 
 
-def _budgets(runs: Any, checkpoint: Path | None) -> list[Any]:
+def _budgets(runs: int | None, checkpoint: Path | None) -> Sequence[int | None]:
     """The calls that the checkpoint has seen, and one more if ``runs`` has since been raised."""
     if (
         runs is None

@@ -20,7 +20,10 @@ from ..errors import InputError, suggest
 from .streams import Samplers
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+#: The bytes kept from the end of what a program prints. Its result is the last line.
 _TAIL = 1 << 20
+#: Text in braces that is this like a placeholder is a misspelling; other text is the program's.
+_MISSPELT = 0.85
 
 
 class Command:
@@ -124,7 +127,7 @@ def _filled(argument: str, values: dict[str, Any]) -> str:
             return json.dumps(values[key]) if isinstance(values[key], list) else str(values[key])
         name = key.partition(".")[0] + "."
         of_an_input = "." in key and any(known.startswith(name) for known in values)
-        if of_an_input or difflib.get_close_matches(key, values, cutoff=0.85):
+        if of_an_input or difflib.get_close_matches(key, values, cutoff=_MISSPELT):
             raise InputError(f"The command has no value for {match[0]}. {suggest(key, values)}")
         return match[0]
 

@@ -30,6 +30,12 @@ def vectorized(simulator: Simulator) -> Simulator:
     """Mark ``simulator(x, rng, n)`` as making ``n`` independent replications in one call.
 
     It returns an array of ``n`` outputs, or a dict of such arrays.
+
+    Examples
+    --------
+    >>> @bq.vectorized
+    ... def longest_of_three(x, rng, n):
+    ...     return x["repair"].sample((n, 3)).max(axis=1)
     """
 
     @functools.wraps(simulator)

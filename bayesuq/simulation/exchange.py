@@ -14,6 +14,14 @@ from ..inputs.families.catalogue import folded
 from .contract import MAX_OUTPUT, usable
 from .ledger import STATUS_NAMES, Ledger
 
+#: A spreadsheet may have rounded a parameter by this part of its value, and this part of its
+#: spread over the design. A row of another run is much further off.
+_ROUNDED_RELATIVE, _ROUNDED_OF_SPREAD = 1e-4, 0.02
+#: An output that is told twice may differ by what a trip through a text file changes.
+_SAME_OUTPUT = 1e-12
+#: The runs that a refusal lists.
+_LISTED = 5
+
 
 def table(space: Space, ledger: Ledger, runs: Array) -> pd.DataFrame:
     """These runs with their point, seed and parameters, and each input's mean."""
@@ -86,8 +94,8 @@ def enter(space: Space, ledger: Ledger, done: Any, *, skip: bool) -> None:
 def _refuse(done: pd.DataFrame, bad: Array, complaint: str) -> None:
     if bad.any():
         runs = done["run"].to_numpy()[bad]
-        more = f" and {len(runs) - 5} more" if len(runs) > 5 else ""
-        raise InputError(f"Runs {runs[:5].tolist()}{more} {complaint}. No row was taken.")
+        more = f" and {len(runs) - _LISTED} more" if len(runs) > _LISTED else ""
+        raise InputError(f"Runs {runs[:_LISTED].tolist()}{more} {complaint}. No row was taken.")
 
 
 def _numbers(done: pd.DataFrame, column: Any) -> Array:
@@ -99,11 +107,12 @@ def _numbers(done: pd.DataFrame, column: Any) -> Array:
 
 def _require_same_rows(done: pd.DataFrame, asked: pd.DataFrame, design: pd.DataFrame) -> None:
     for column in asked.columns.intersection(done.columns):
-        # A spreadsheet may have rounded the parameters; a row of another run is much further off.
-        slack = 0.0 if column in ("run", "point", "seed") else 0.02 * design[column].std(ddof=0)
-        close = np.isclose(
-            _numbers(done, column), asked[column], rtol=1e-4 * bool(slack), atol=slack
-        )
+        spread = design[column].std(ddof=0)
+        if column in ("run", "point", "seed") or spread == 0:
+            rtol = atol = 0.0
+        else:
+            rtol, atol = _ROUNDED_RELATIVE, _ROUNDED_OF_SPREAD * spread
+        close = np.isclose(_numbers(done, column), asked[column], rtol=rtol, atol=atol)
         _refuse(
             done, ~close, f"have another {column!r} than was asked. Are they from another study"
         )
@@ -145,9 +154,11 @@ def _require_consistent(
 ) -> None:
     _, first, place = np.unique(runs, return_index=True, return_inverse=True)
     for name, values in outputs.items():
-        twice = ~np.isclose(values, values[first][place], rtol=1e-12, atol=0, equal_nan=True)
+        twice = ~np.isclose(values, values[first][place], rtol=_SAME_OUTPUT, atol=0, equal_nan=True)
         _refuse(done, twice, f"appear twice with different {name!r}. Keep one row for each")
         if ledger.outputs:
             earlier = ledger.outputs[name][runs]
-            contradicts = ~np.isnan(earlier) & ~np.isclose(values, earlier, rtol=1e-12, atol=0)
+            contradicts = ~np.isnan(earlier) & ~np.isclose(
+                values, earlier, rtol=_SAME_OUTPUT, atol=0
+            )
             _refuse(done, contradicts, f"contradict the {name!r} that was told earlier")

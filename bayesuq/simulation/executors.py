@@ -21,7 +21,18 @@ from .contract import Job, Outcome, Simulator, execute
 
 #: A task is made about this long: short, so that little is lost, yet worth sending.
 TASK_SECONDS = 0.1
-_UNKNOWN_POOL = 512
+#: A task has at most so many times the runs of the last, in case those were unusually quick.
+_MOST_GROWTH = 16
+#: The outcome of a task of more runs would be slow to send and to enter.
+_MOST_RUNS = 100_000
+#: Each worker has a task waiting behind its present one, so that it is never idle.
+_TASKS_A_WORKER = 2
+#: The workers assumed of an executor that does not say: a cluster may still be growing.
+_UNKNOWN_WORKERS = 256
+#: More local processes than this are a mistake.
+_MOST_WORKERS = 1024
+#: Workers end after so many idle seconds, so that none outlives a parent that was killed.
+_IDLE_SECONDS = 30
 _THREAD_LIMITS = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -51,19 +62,18 @@ def open_pool(workers: int | None, executor: Any) -> Iterator[Pool]:
             raise InputError(
                 f"executor must be a concurrent.futures one or a Dask client; got {executor!r}."
             )
-        yield Pool(executor, 2 * getattr(executor, "_max_workers", _UNKNOWN_POOL // 2))
+        yield Pool(executor, _TASKS_A_WORKER * getattr(executor, "_max_workers", _UNKNOWN_WORKERS))
         return
-    if workers is None or whole("workers", workers, 1, 1024) == 1:
+    if workers is None or whole("workers", workers, 1, _MOST_WORKERS) == 1:
         yield Pool()
         return
     import loky
 
-    # The time-out ends workers whose parent was killed.
-    pool = loky.ProcessPoolExecutor(int(workers), timeout=30, env=_THREAD_LIMITS)
+    pool = loky.ProcessPoolExecutor(int(workers), timeout=_IDLE_SECONDS, env=_THREAD_LIMITS)
     try:
         for _ in range(int(workers)):
             pool.submit(_wake)  # Workers import the package while the design is being made.
-        yield Pool(pool, 2 * int(workers), owned=True)
+        yield Pool(pool, _TASKS_A_WORKER * int(workers), owned=True)
     except BaseException:
         pool.shutdown(wait=True, kill_workers=True)
         raise
@@ -94,7 +104,7 @@ def run_tasks(
 
 def _next_size(size: int, jobs: list[Job], outcome: Outcome) -> int:
     fits = sum(len(job.seeds) for job in jobs) * TASK_SECONDS / max(outcome.seconds, 1e-6)
-    return int(max(1, min(fits, 16 * size, 100_000)))
+    return int(max(1, min(fits, _MOST_GROWTH * size, _MOST_RUNS)))
 
 
 def _work(simulator: Simulator, jobs: list[Job], outcome: Outcome, stop: bool) -> None:

@@ -12,7 +12,10 @@ from typing import Any
 
 from .command import Command
 
+#: How far references are followed: enough for a wrapper, its function, a helper and its constants.
 _DEPTH = 4
+#: A longer tuple is data, and its start tells it apart well enough.
+_MOST_ITEMS = 1000
 
 
 def fingerprint(simulator: Any) -> str:
@@ -29,7 +32,7 @@ def _parts(thing: Any, module: str | None, depth: int) -> Iterator[str]:
     if isinstance(thing, int | float | str | None):
         yield repr(thing)
     elif isinstance(thing, tuple) and depth:
-        for item in thing[:1000]:
+        for item in thing[:_MOST_ITEMS]:
             yield from _parts(item, module, depth - 1)
     elif isinstance(thing, functools.partial):
         yield from _parts((thing.func, *thing.args, *thing.keywords.values()), module, depth)

@@ -6,6 +6,7 @@ import sys
 import time
 from typing import Any
 
+#: Work that ends within so many seconds needs no bar.
 _DELAY = 1.0
 
 

@@ -15,6 +15,11 @@ from .contract import Failure, Job, Outcome, Simulator, call, is_vectorized
 from .executors import Pool, WorkerLost, run_tasks
 from .ledger import PENDING, Ledger
 
+#: Towards the end a task takes one in so many of the runs left, at most, to keep workers busy.
+_LAST_TASKS = 16
+#: Each design point of a task brings its own distributions, so their number bounds its size.
+_MOST_JOBS = 32
+
 
 class SimulationError(RuntimeError):
     """A run failed. The runs that had finished are kept.
@@ -143,10 +148,10 @@ class _Queue:
         self.left = sum(map(len, self.ranges))
 
     def take(self, size: int) -> list[Job]:
-        if self.width:  # Smaller tasks towards the end keep every worker busy.
-            size = min(size, max(1, self.left // min(self.width, 16)))
+        if self.width:
+            size = min(size, max(1, self.left // min(self.width, _LAST_TASKS)))
         jobs: list[Job] = []
-        while size > 0 and self.ranges and len(jobs) < 32:
+        while size > 0 and self.ranges and len(jobs) < _MOST_JOBS:
             runs = self.ranges.popleft()
             if not self.together and len(runs) > size:
                 self.ranges.appendleft(runs[size:])

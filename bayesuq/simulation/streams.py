@@ -14,7 +14,9 @@ from ..errors import suggest
 from ..inputs.base import Distribution
 
 _MASK = 2**31 - 1
-_FIRST_BUFFER, _LAST_BUFFER = 16, 1024
+#: Single values come from a buffer, since a call of NumPy costs more than many values. It starts
+#: small and grows, so that a short run wastes few. Changing these changes seeded results.
+_FIRST_BUFFER, _BUFFER_GROWTH, _LAST_BUFFER = 16, 4, 1024
 
 
 def run_seeds(entropy: int, start: int, stop: int) -> Array:
@@ -89,7 +91,7 @@ class Sampler:
             values = self._distribution.generate(self._stream(), self._refill)
             flat = isinstance(values, np.ndarray) and values.ndim == 1
             self._buffer = values.tolist() if flat else list(values)
-            self._refill = min(4 * self._refill, _LAST_BUFFER)
+            self._refill = min(_BUFFER_GROWTH * self._refill, _LAST_BUFFER)
         return self._buffer.pop()
 
     def __deepcopy__(self, memo: Any = None) -> Sampler:

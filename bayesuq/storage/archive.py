@@ -10,7 +10,7 @@ import os
 import platform
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -28,6 +28,7 @@ from ..simulation.settings import RunSettings
 from .stored_inputs import description, digest, rebuild
 
 FORMAT, VERSION = "bayesuq-study", 2
+#: A file is read whole, so a larger one could exhaust the memory.
 MAX_BYTES = 2_000_000_000
 _INDEX = "study.json"
 _LIBRARIES = ("bayesuq", "numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz")
@@ -80,7 +81,7 @@ def write(path: StrPath, stored: Stored) -> None:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def _notes(notes: Any) -> list[dict[str, str]]:
+def _notes(notes: Iterable[Warning]) -> list[dict[str, str]]:
     return [{"category": type(note).__name__, "message": str(note)} for note in notes]
 
 

@@ -66,6 +66,12 @@ class Study:
     inputs, method, procedure
     seed : int
         Give it as ``rng`` to repeat the study.
+
+    Examples
+    --------
+    >>> study = bq.Study({"repair": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9])}, rng=1)
+    >>> study.run(lambda x, rng: x["repair"].sample(), runs=100)
+    Study(['repair'], method='bayes', rng=1, 100 runs)
     """
 
     def __init__(
@@ -313,7 +319,8 @@ class Study:
             last = self._calls - 1
             if (
                 own is not None
-                and stored.ledger.requests[last].finished > own.requests[last].finished
+                and stored.ledger.requests[last].finished
+                and not own.requests[last].finished
             ):
                 self._calls = last  # The call that was to finish this request already has.
         return store

@@ -120,6 +120,10 @@ def coverage_study(
         A file with a line of JSON for each analysis. A later call does only what it lacks, and
         may ask for more repetitions, sizes or methods. Systems and functions are known by name
         only: after changing one, use a new file.
+
+    References
+    ----------
+    Gneiting and Raftery (2007), for the interval score.
     """
     if not isinstance(system, System):
         raise InputError(f"system must be a bq.systems.System; got {system!r:.80}.")
@@ -161,7 +165,7 @@ def coverage_study(
     return Coverage(records, float(system.true_mean), float(level))
 
 
-def _resolved(methods: Any) -> dict[str, Any]:
+def _resolved(methods: Sequence[str] | Mapping[str, Method]) -> dict[str, Any]:
     names = [methods] if isinstance(methods, str) else methods
     chosen = {}
     for label, method in (names if isinstance(names, Mapping) else {n: n for n in names}).items():
@@ -174,10 +178,13 @@ def _resolved(methods: Any) -> dict[str, Any]:
     return chosen
 
 
+#: A method's label, the observations and the repetition.
 Key = tuple[str, int, int]
+#: What every analysis shares: the system, the methods by label, and the journal's header.
+Setup = tuple[System, dict[str, Any], dict[str, Any]]
 
 
-def _analyses(task: Any, keys: list[Key], pool: Pool) -> Iterator[dict[str, Any]]:
+def _analyses(task: Setup, keys: list[Key], pool: Pool) -> Iterator[dict[str, Any]]:
     if pool.executor is None:
         yield from (_analyse(task, key) for key in keys)
         return
@@ -194,7 +201,7 @@ def _analyse_packed(packed: bytes, key: Key) -> dict[str, Any]:
     return _analyse(unpack(packed), key)
 
 
-def _analyse(task: Any, key: Key) -> dict[str, Any]:
+def _analyse(task: Setup, key: Key) -> dict[str, Any]:
     (system, methods, header), (label, m, repetition) = task, key
     method, runs, level = methods[label], header["runs"], header["level"]
     rng = stream(header["seed"], "analysis", m, repetition)
