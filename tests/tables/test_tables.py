@@ -277,5 +277,5 @@ def test_read_column_refusals(save, text, options, message):
 
 
 def test_importing_leaves_openpyxl_alone():
-    code = "import sys, bayesuq.io.tables; sys.exit('openpyxl' in sys.modules)"
+    code = "import sys, bayesuq.tables.files; sys.exit('openpyxl' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
