@@ -6,7 +6,7 @@ import argparse
 import json
 import re
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import pandas as pd
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--header", type=int, metavar="LINE")
 
 
-def _model_arguments(add: Any) -> None:
+def _model_arguments(add: Callable[..., argparse.Action]) -> None:
     names = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
     add("--response", default="yield", metavar="COLUMN", help="the yields (default: yield)")
     add("--features", **names, help="default: the columns named in --product")
@@ -60,7 +60,7 @@ def _model_arguments(add: Any) -> None:
     add("--seed", type=int, default=0)
 
 
-def _decision_arguments(add: Any) -> None:
+def _decision_arguments(add: Callable[..., argparse.Action]) -> None:
     add("--demand", type=float, required=True, help="good units ordered")
     add("--unit", type=float, required=True, help="the cost of starting one unit")
     add("--shortage", type=float, required=True, help="the cost of one unit of unmet demand")
@@ -98,7 +98,9 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _decide(args: Any) -> tuple[BetaRegressionFit, BatchDecision, pd.DataFrame | None]:
+def _decide(
+    args: argparse.Namespace,
+) -> tuple[BetaRegressionFit, BatchDecision, pd.DataFrame | None]:
     costs = BatchCosts(args.demand, **{name: getattr(args, name) for name in _COSTS})
     options = {name: getattr(args, name) for name in (*_READING, "header")}
     frame = read_data(args.file, labels=args.categorical, **options)

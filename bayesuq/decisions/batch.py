@@ -57,6 +57,14 @@ def size_batch(
     Returns
     -------
     BatchDecision
+
+    Examples
+    --------
+    With a uniform yield the best quantity is ``demand * sqrt(shortage / (2 * unit))``:
+
+    >>> costs = bq.BatchCosts(demand=20, unit=1, shortage=50)
+    >>> round(bq.size_batch(bq.Known("beta", alpha=1, beta=1), costs).quantity)
+    100
     """
     problem = Problem(
         costs,
@@ -79,11 +87,11 @@ def size_batch(
         warnings=source.warnings,
         problem=problem,
         _source=source,
-        _product={} if product is None else _named(fit, product),
+        _product=_named(fit, product) if isinstance(fit, BetaRegressionFit) else {},
     )
 
 
-def _demand(costs: Any, demand: float | None, service_level: float | None) -> float | None:
+def _demand(costs: CostFunction, demand: float | None, service_level: float | None) -> float | None:
     if not callable(costs) or isinstance(costs, type):
         raise InputError(
             "costs must be bq.BatchCosts(demand=..., unit=..., shortage=...) or a function "
@@ -98,7 +106,7 @@ def _demand(costs: Any, demand: float | None, service_level: float | None) -> fl
     return None if demand is None else amount("demand", demand, positive=True)
 
 
-def _allowed(costs: Any, step: float | None, max_quantity: float | None) -> Allowed:
+def _allowed(costs: CostFunction, step: float | None, max_quantity: float | None) -> Allowed:
     allowed = Allowed(0.0, np.inf, None if step is None else amount("step", step, positive=True))
     if max_quantity is None or max_quantity == np.inf:
         if type(costs).__call__ is not BatchCosts.__call__:
@@ -115,7 +123,7 @@ def _allowed(costs: Any, step: float | None, max_quantity: float | None) -> Allo
     return replace(allowed, high=high)
 
 
-def _source(fit: Any, product: Any) -> ProductYield:
+def _source(fit: BetaRegressionFit | ProductYield | Known, product: Any) -> ProductYield:
     if isinstance(fit, BetaRegressionFit):
         return fit.at(product)
     if isinstance(fit, ProductYield | Known) and product is not None:
@@ -137,7 +145,7 @@ def _source(fit: Any, product: Any) -> ProductYield:
     )
 
 
-def _named(fit: Any, product: Any) -> dict[str, float | str]:
+def _named(fit: BetaRegressionFit, product: Any) -> dict[str, float | str]:
     """The product's features as JSON values."""
     values = product_values(fit.features_used, product)
     return {

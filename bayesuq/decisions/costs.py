@@ -42,6 +42,12 @@ class BatchCosts:
         The fraction taken off the price of a surplus unit.
     max_surplus : float, optional
         The most surplus units that the customer takes. The default is no limit.
+
+    Examples
+    --------
+    >>> costs = bq.BatchCosts(demand=20, unit=1, shortage=50)
+    >>> costs(40, [0.4, 0.6])
+    array([240.,  40.])
     """
 
     demand: float

@@ -18,6 +18,8 @@ from .search import Allowed, Split, branch_and_bound, grid_search, slope_root
 CostFunction = Callable[[float, Array], Any]
 #: The proven gap to the global minimum of a cost that is not convex, relative to its size.
 GAP = 1e-6
+#: One draw's cost is summed over normal scores to this far out, so many to a unit.
+_SCORE_REACH, _SCORES_A_UNIT = 5, 10
 
 
 def objective(
@@ -142,7 +144,8 @@ class Quadrature:
         """The expected cost under each draw, shape (draws, quantities)."""
         # Each draw has its own offset, so that the errors at a kink of the cost average out.
         offsets = np.arange(len(self.yields))[:, None] * (np.sqrt(5) - 1) / 2 % 1
-        scores = (np.arange(-50, 50) + offsets) / 10
+        steps = _SCORE_REACH * _SCORES_A_UNIT
+        scores = (np.arange(-steps, steps) + offsets) / _SCORES_A_UNIT
         nodes, weights = self.yields.quantiles(scores), np.exp(-(scores**2) / 2)
         each = (self._costs(q, nodes.ravel()).reshape(nodes.shape) for q in quantities)
         return np.column_stack([np.average(costs, axis=1, weights=weights) for costs in each])

@@ -11,6 +11,11 @@ from .costs import BatchCosts
 from .objectives import CostFunction, objective
 from .search import Allowed
 
+#: A yield below this is zero: no batch makes up for it.
+_ZERO_YIELD = 1e-100
+#: Draws that are each solved for perfect information. A cost without a closed form is slower.
+_INFORMED_DRAWS, _INFORMED_DRAWS_BY_QUADRATURE = 1000, 100
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -51,7 +56,7 @@ class Problem:
         if self.service_level is None or self.demand is None:
             return 0.0
         lowest = yields.quantile(1 - self.service_level)
-        return self.allowed.up(self.demand / lowest) if lowest > 1e-100 else np.inf
+        return self.allowed.up(self.demand / lowest) if lowest > _ZERO_YIELD else np.inf
 
     def solve(self, yields: Mixture, least: float = 0.0) -> float:
         """The best quantity of at least ``least``, or the cap if that is lower."""
@@ -78,7 +83,8 @@ class Problem:
         Some draws stand for the rest. Only the saving over the joint policy is taken from them,
         which has far less noise than their cost, and is never negative.
         """
-        some, weights = yields.strata(1000 if isinstance(self.costs, BatchCosts) else 100)
+        closed = isinstance(self.costs, BatchCosts)
+        some, weights = yields.strata(_INFORMED_DRAWS if closed else _INFORMED_DRAWS_BY_QUADRATURE)
         rows = []
         for i in range(len(some)):
             truth = some.take(slice(i, i + 1))

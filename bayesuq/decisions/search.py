@@ -15,7 +15,14 @@ from .._arrays import Array
 
 #: Quantities tried before a function of unknown shape is refined.
 GRID = 400
+#: Valleys that are refined, since the lowest on the grid need not be the lowest of all.
 _REFINED = 5
+#: The geometric series starts at this share of the range, in case the cap is far too generous.
+_SMALLEST_SHARE = 1e-6
+#: A quantity within this share of a step of a multiple is that multiple, but for rounding error.
+_STEP_TOLERANCE = 1e-9
+#: A valley of two steps holds no allowed quantity that the grid lacks.
+_MIN_VALLEY_STEPS = 2.5
 
 
 @dataclass(frozen=True)
@@ -28,11 +35,17 @@ class Allowed:
 
     def up(self, quantity: float) -> float:
         """The first multiple of the step at or above a quantity."""
-        return math.ceil(quantity / self.step - 1e-9) * self.step if self.step else quantity
+        return (
+            math.ceil(quantity / self.step - _STEP_TOLERANCE) * self.step if self.step else quantity
+        )
 
     def down(self, quantity: float) -> float:
         """The last multiple of the step at or below a quantity."""
-        return math.floor(quantity / self.step + 1e-9) * self.step if self.step else quantity
+        return (
+            math.floor(quantity / self.step + _STEP_TOLERANCE) * self.step
+            if self.step
+            else quantity
+        )
 
     def near(self, quantities: Iterable[float]) -> list[float]:
         """The allowed neighbours of these quantities, in increasing order."""
@@ -47,7 +60,9 @@ class Allowed:
         """Every allowed quantity if they are few; otherwise an even and a geometric series."""
         if self.step and (steps := round((self.high - self.low) / self.step)) <= 2 * count:
             return (round(self.low / self.step) + np.arange(steps + 1)) * self.step
-        shares = np.append(np.linspace(0, 1, count // 2), np.geomspace(1e-6, 1, count // 2))
+        shares = np.append(
+            np.linspace(0, 1, count // 2), np.geomspace(_SMALLEST_SHARE, 1, count // 2)
+        )
         return np.array(self.near(self.low + shares * (self.high - self.low)))
 
 
@@ -139,7 +154,7 @@ def grid_search(function: Callable[[float], float], allowed: Allowed) -> float:
     candidates = [grid[np.argmin(values)]]
     for i in valleys[np.argsort(values[valleys])[:_REFINED]]:
         low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
-        if high - low > 2.5 * (allowed.step or 0):
+        if high - low > _MIN_VALLEY_STEPS * (allowed.step or 0):
             options = {"xatol": 1e-9 * high}
             candidates.append(minimize_scalar(function, bounds=(low, high), options=options).x)
     return min(allowed.near(candidates), key=function)

@@ -16,7 +16,16 @@ from .costs import amount
 from .decision import BatchDecision
 from .objectives import objective
 
-MAX_DRAWS, SCENARIOS, MAX_RUNS = 4000, 4000, 1000
+#: Each scenario weights every draw, so the work grows with the product of these two.
+MAX_DRAWS, SCENARIOS = 4000, 4000
+#: After more runs, no affordable number of draws would leave enough effective ones.
+MAX_RUNS = 1000
+#: The optima of so many draws show where new runs could move the quantity. Every third is tried.
+_SOLVED_DRAWS, _OPTIMA_STRIDE = 100, 3
+#: Quantities in each of two grids: a wide one, and a fine one around the present quantity.
+_GRID_POINTS = 40
+#: Doubt can call for more than any one draw does, so the wide grid goes this far past the optima.
+_OVERSHOOT = 1.5
 #: Fewer effective draws after the new runs would recognise the true one, and overstate the saving.
 MIN_EFFECTIVE = 20
 
@@ -47,6 +56,15 @@ def value_of_runs(
     DataFrame
         A row for each number of runs: ``saving``, its ``std_error`` over the scenarios, and
         ``net``, the saving less the cost of the runs. Warnings stay in ``.attrs["warnings"]``.
+
+    Examples
+    --------
+    >>> runs = {"yield": [0.41, 0.52, 0.47, 0.58, 0.55, 0.66]}
+    >>> fit = bq.BetaRegression(runs).fit("bootstrap", draws=200, rng=1)
+    >>> decision = bq.size_batch(fit, bq.BatchCosts(demand=20, unit=1, shortage=50))
+    >>> value = bq.value_of_runs(decision, [1, 5], run_cost=10, rng=1)
+    >>> (value["net"] > 0).tolist()  # At this price, further runs do not pay.
+    [False, False]
     """
     _require_valuable(decision)
     given = list(runs) if pd.api.types.is_list_like(runs) else [runs]  # type: ignore[arg-type]
@@ -87,18 +105,18 @@ def _require_valuable(decision: BatchDecision) -> None:
 
 def _quantities(decision: BatchDecision) -> Array:
     """The present quantity, then the others that new runs could lead to."""
-    problem, some = decision.problem, decision.yields.strata(100)[0]
+    problem, some = decision.problem, decision.yields.strata(_SOLVED_DRAWS)[0]
     best = np.array([problem.solve(some.take(slice(i, i + 1))) for i in range(len(some))])
     if np.isinf(best).any():
         raise InputError(
             "New runs could show that an unlimited surplus pays for itself, so their value has no "
             "bound. Give max_surplus or max_quantity."
         )
-    # Doubt can call for more than any one draw does, so the grid reaches beyond their optima.
     reach = np.append(best[best > 0], decision.quantity or problem.demand or problem.allowed.high)
-    spread = np.geomspace(reach.min(), 1.5 * reach.max(), 40)
-    near = decision.quantity + np.subtract(*np.quantile(best, [0.9, 0.1])) * np.linspace(-1, 1, 40)
-    others = problem.allowed.near([0.0, *np.sort(best)[::3], *spread, *near])
+    spread = np.geomspace(reach.min(), _OVERSHOOT * reach.max(), _GRID_POINTS)
+    interdecile = np.subtract(*np.quantile(best, [0.9, 0.1]))
+    near = decision.quantity + interdecile * np.linspace(-1, 1, _GRID_POINTS)
+    others = problem.allowed.near([0.0, *np.sort(best)[::_OPTIMA_STRIDE], *spread, *near])
     return np.array([decision.quantity, *others])
 
 

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+#: Characters a line, as in the summary of a study.
+_WIDTH = 92
 _METHODS = {"bayes": "posterior draws", "bootstrap": "bootstrap draws"}
 _POLICIES = {"plug_in": "plug-in", "perfect_information": "perfect information"}
 
@@ -30,10 +32,10 @@ def chance(value: float) -> str:
 
 def as_text(decision: Mapping[str, Any]) -> str:
     """The summary for a terminal."""
-    blocks = [textwrap.fill(text, 92) for text in _paragraphs(decision)]
+    blocks = [textwrap.fill(text, _WIDTH) for text in _paragraphs(decision)]
     if decision["draws"] > 1:
         blocks.append(_table(decision).to_string())
-    blocks += [textwrap.fill(text, 92) for text in _warnings(decision)]
+    blocks += [textwrap.fill(text, _WIDTH) for text in _warnings(decision)]
     return "\n\n".join(blocks)
 
 

@@ -12,8 +12,12 @@ from ..errors import BayesUQWarning, DependenceWarning
 LEVEL = 0.001
 #: A smaller correlation is not reported, however many observations prove it.
 MIN_CORRELATION = 0.1
+#: The order of fewer observations cannot be significant at that level.
 MIN_OBSERVATIONS = 8
+#: With more observations the normal limit holds even under ties, and shuffling would be slow.
 _MAX_TESTED = 2000
+#: Enough that two are expected beyond the level.
+_SHUFFLES = 2000
 
 
 def is_sorted(values: Array) -> bool:
@@ -50,7 +54,7 @@ def order_warnings(values: Array) -> list[BayesUQWarning]:
             continue
         # With many ties the normal limit is too lenient, so shuffling has the last word.
         if m <= _MAX_TESTED and counts.max() > m / 2:
-            shuffled = stream(0, "order").permuted(np.tile(ranks, (2000, 1)), axis=1)
+            shuffled = stream(0, "order").permuted(np.tile(ranks, (_SHUFFLES, 1)), axis=1)
             if np.mean(np.abs(statistic(shuffled)) >= abs(value) - 1e-12) > LEVEL:
                 continue
         message = (

@@ -15,6 +15,7 @@ from ..procedures import Procedure
 from . import checks, validation
 from .base import Distribution, Draws, Fitted, Input
 
+#: Fewer observations show too little of the tails for the intervals to cover as stated.
 MIN_RELIABLE = 20
 #: A resample's number, modulo 4, says how its weights are made: the method, and whether they are
 #: spread to match a t interval. Saved studies hold these numbers, so the table must never change.
@@ -23,6 +24,9 @@ _SCHEMES = (("bayes", True), ("bayes", False), ("bootstrap", True), ("bootstrap"
 _RESAMPLES = 2**29
 #: Up to so many columns, the product of each pair is a coordinate too.
 _MAX_PAIRED = 6
+#: A candidate coordinate with less spread of its own than this repeats the earlier ones.
+_MIN_NEW_SPREAD = 1e-6
+#: More steps than this cannot be told apart in a plot.
 _PLOT_POINTS = 400
 
 
@@ -38,6 +42,16 @@ class Empirical(Input):
     ----------
     data : list, array, Series or DataFrame
         With several columns, whole rows are sampled.
+
+    References
+    ----------
+    Rubin (1981). The Bayesian bootstrap. The Annals of Statistics 9, 130-134.
+
+    Examples
+    --------
+    >>> repair = bq.Empirical([3.1, 0.4, 12.0, 2.2])
+    >>> repair.weights(-1)
+    array([0.25, 0.25, 0.25, 0.25])
     """
 
     partial = True
@@ -136,7 +150,7 @@ class Empirical(Input):
         basis = np.ones((1, len(data)))
         for candidate in candidates:
             rest = candidate - basis @ candidate @ basis / len(data)
-            if rest.std() > 1e-6:
+            if rest.std() > _MIN_NEW_SPREAD:
                 basis = np.vstack([basis, rest / rest.std()])
         return basis[1:]
 

@@ -14,6 +14,9 @@ from .base import Distribution, Draws, Input
 from .families.catalogue import family_named
 from .families.discrete import Categorical
 
+#: Probabilities may miss a sum of 1 by rounding error only.
+_SUM_TOLERANCE = 1e-9
+
 
 class Known(Input):
     """An input whose distribution is known. It has its own stream, and adds no uncertainty.
@@ -21,6 +24,11 @@ class Known(Input):
     Give a constant, ``Known(3.5)``; a family and its parameters, ``Known("gamma", shape=2,
     scale=3)`` or ``Known("categorical", small=0.7, large=0.3)``; or a frozen SciPy
     distribution, ``Known(scipy.stats.expon(scale=2))``.
+
+    Examples
+    --------
+    >>> bq.Known("gamma", shape=2, scale=3)
+    Known('gamma', shape=2, scale=3)
     """
 
     def __init__(self, distribution: Any, /, **params: float) -> None:
@@ -71,7 +79,7 @@ class Known(Input):
             raise InputError(f"Known {name} takes numbers; got {params}.") from None
         if kind is Categorical:
             p = np.array(list(given.values()))
-            if not ((p >= 0).all() and abs(p.sum() - 1) < 1e-9):
+            if not ((p >= 0).all() and abs(p.sum() - 1) < _SUM_TOLERANCE):
                 raise InputError(
                     f"Known categorical needs probabilities that sum to 1; got {given}."
                 )

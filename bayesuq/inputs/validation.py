@@ -11,7 +11,10 @@ import pandas as pd
 from .._arrays import Array
 from ..errors import InputError
 
+#: As many as a data file may have cells. Checks and resamples hold several copies in memory.
 MAX_OBSERVATIONS = 5_000_000
+#: A message lists no more values, so that it stays readable.
+_SHOWN = 4
 
 
 def snapshot(data: Any) -> Any:
@@ -28,8 +31,8 @@ def snapshot(data: Any) -> Any:
 def listed(values: Array, bad: Array) -> str:
     """The offending values with their positions, a few at most."""
     where = np.flatnonzero(bad)
-    shown = ", ".join(f"{values[i : i + 1].tolist()[0]!r} at position {i}" for i in where[:4])
-    return shown + (f" and {len(where) - 4} more" if len(where) > 4 else "")
+    shown = ", ".join(f"{values[i : i + 1].tolist()[0]!r} at position {i}" for i in where[:_SHOWN])
+    return shown + (f" and {len(where) - _SHOWN} more" if len(where) > _SHOWN else "")
 
 
 def column_of(label: str, data: Any) -> Array:

@@ -13,11 +13,15 @@ from ..inputs.dependent import correlation
 from ..inputs.dependent.copula import Copula
 from ..inputs.families.continuous import Exponential
 from ..simulation.contract import vectorized
-from .base import System, columns
+from .base import Parameters, System, columns
 
 MEANS = {"x1": 10.0, "x2": 5.0, "x3": 12.0, "x4": 11.0, "x5": 5.0}
 #: The lower triangle of the Spearman matrix, row by row.
 SPEARMAN = (0.5, 0.5, 0.5, 0.3, 0.0, 0.0, 0.0, 0.3, 0.3, 0.1)
+#: Quasi-Monte Carlo points: many for the one true mean, few for a response at thousands of draws.
+_TRUTH_POINTS, _RESPONSE_POINTS = 2**18, 256
+#: Draws times points that are held at once, which bounds the memory.
+_CHUNK = 200_000
 _RATES = [f"tasks.{task}.rate" for task in MEANS]
 _PAIRS = [f"tasks.{pair}" for pair in correlation.pair_names("spearman", list(MEANS))]
 PARAMETERS = dict(
@@ -27,11 +31,11 @@ PARAMETERS = dict(
 
 def activity_network() -> System:
     """The time to finish a project of five dependent exponential tasks: 15 parameters."""
-    true_mean = float(_response(PARAMETERS, 2**18)[0])
+    true_mean = float(_response(PARAMETERS, _TRUTH_POINTS)[0])
     return System("activity_network", _simulate, _generate, true_mean, PARAMETERS, _response)
 
 
-def _durations(parameters: Any, z: Array, rows: slice) -> Array:
+def _durations(parameters: Parameters, z: Array, rows: slice) -> Array:
     rates, pairs = (
         np.column_stack(columns(parameters, *names))[rows] for names in (_RATES, _PAIRS)
     )
@@ -54,10 +58,10 @@ def _simulate(x: Any, rng: np.random.Generator, n: int) -> Array:
     return _longest_path(x["tasks"].sample(n))
 
 
-def _response(parameters: Any, points: int = 256) -> Array:
+def _response(parameters: Parameters, points: int = _RESPONSE_POINTS) -> Array:
     """Quasi-Monte Carlo."""
     from scipy.stats import qmc
 
     z = special.ndtri(qmc.Sobol(5, scramble=False).random(points) + 0.5 / points)
-    parts = chunks(len(columns(parameters, _RATES[0])[0]), points, 200_000)
+    parts = chunks(len(columns(parameters, _RATES[0])[0]), points, _CHUNK)
     return np.concatenate([_longest_path(_durations(parameters, z, r)).mean(axis=1) for r in parts])

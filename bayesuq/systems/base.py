@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Array, Seed, entropy_of, stream, whole
 from ..inputs.base import Input
 from ..simulation.contract import Simulator
+
+#: Values by ``input.parameter``: numbers, or a column of each as in `Result.draws`.
+Parameters: TypeAlias = Mapping[str, Any] | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,12 @@ class System:
     response : callable, optional
         The true mean at any parameters. It takes a mapping like `parameters`, of numbers or
         arrays, such as `Result.draws`.
+
+    Examples
+    --------
+    >>> queue = bq.systems.mm1k()
+    >>> round(queue.true_mean, 3), list(queue.inputs(50, rng=1))
+    (0.753, ['arrival', 'service'])
     """
 
     name: str
@@ -43,6 +53,6 @@ class System:
         return dict(self.generate(whole("observations", observations, 1), stream(entropy_of(rng))))
 
 
-def columns(parameters: Any, *names: str) -> list[Array]:
+def columns(parameters: Parameters, *names: str) -> list[Array]:
     """The named parameters, each as a one-dimensional array."""
     return [np.atleast_1d(np.asarray(parameters[name], dtype=float)) for name in names]

@@ -12,7 +12,7 @@ from ..inputs.base import Input
 from ..inputs.families.bounded import Uniform
 from ..inputs.families.continuous import Normal
 from ..simulation.contract import vectorized
-from .base import System, columns
+from .base import Parameters, System, columns
 
 HARVEST_HOURS, INITIAL_IMPURITY, IMPURITY_LIMIT, BATCHES = 54.0, 14.64, 0.25, 2
 NORMALS = {"growth_rate": (0.0475, 0.008), "seed_biomass": (15.98, 4.17)}
@@ -23,6 +23,12 @@ RATIOS = {
     "chromatography_impurity": (0.1458, 0.1782),
     "filtration": (0.99, 1.0),
 }
+#: Quasi-Monte Carlo points: many for the one true mean, few for a response at thousands of draws.
+_TRUTH_POINTS, _RESPONSE_POINTS = 2**16, 512
+#: Draws times points that are held at once, which bounds the memory.
+_CHUNK = 50_000
+#: Caps on exponents, which leave room below a float's limit of 709 for the other factors.
+_MAX_LOG_SHRINK, _MAX_LOG_GROWTH = 300, 600
 
 
 def biomanufacturing() -> System:
@@ -34,7 +40,7 @@ def biomanufacturing() -> System:
     for table, names in ((NORMALS, Normal.names), (RATIOS, Uniform.names)):
         for name, values in table.items():
             parameters |= {f"{name}.{key}": v for key, v in zip(names, values, strict=True)}
-    true_mean = float(_response(parameters, 2**16)[0])
+    true_mean = float(_response(parameters, _TRUTH_POINTS)[0])
     return System("biomanufacturing", _simulate, _generate, true_mean, parameters, _response)
 
 
@@ -48,11 +54,11 @@ def _generate(m: int, rng: np.random.Generator) -> dict[str, Input]:
 
 def _protein_per_growth(v: dict[str, Array]) -> Array:
     """The output divided by the growth factor, which keeps it finite for any growth rate."""
-    shrink = np.exp(np.minimum(-HARVEST_HOURS * v["growth_rate"], 300))
+    shrink = np.exp(np.minimum(-HARVEST_HOURS * v["growth_rate"], _MAX_LOG_SHRINK))
     protein = v["chromatography_protein"] * (v["seed_biomass"] + v["protein_residual"] * shrink)
     kept = v["centrifuge"] * v["chromatography_impurity"] * v["filtration"]
     impurity = kept * (INITIAL_IMPURITY + v["impurity_residual"] * shrink)
-    return protein * (impurity / (protein + impurity) <= IMPURITY_LIMIT)
+    return np.where(impurity / (protein + impurity) <= IMPURITY_LIMIT, protein, 0.0)
 
 
 @vectorized
@@ -61,25 +67,31 @@ def _simulate(x: Any, rng: np.random.Generator, n: int) -> Array:
     return (np.exp(HARVEST_HOURS * v["growth_rate"]) * _protein_per_growth(v)).mean(axis=1)
 
 
-def _response(parameters: Any, points: int = 512) -> Array:
+def _response(parameters: Parameters, points: int = _RESPONSE_POINTS) -> Array:
     """Quasi-Monte Carlo, with the growth factor integrated exactly by tilting its normal."""
     from scipy.stats import qmc
 
     cube = qmc.Sobol(8, scramble=False).random(points).T + 0.5 / points
     u = dict(zip(["seed_biomass", *RATIOS, "growth_rate", *RESIDUALS], cube, strict=True))
     mean, sd = columns(parameters, "growth_rate.mean", "growth_rate.sd")
-    response = np.exp(np.minimum(HARVEST_HOURS * mean + (HARVEST_HOURS * sd) ** 2 / 2, 600))
-    for rows in chunks(len(mean), points, 50_000):
-        v = {}
-        for name, level in u.items():
-            keys = Uniform.names if name in RATIOS else Normal.names if name in NORMALS else ("sd",)
-            *first, last = (
-                c[rows, None] for c in columns(parameters, *(f"{name}.{k}" for k in keys))
-            )
-            start = first[0] if first else 0.0
-            v[name] = start + (
-                (last - start) * level if name in RATIOS else last * special.ndtri(level)
-            )
+    response = np.exp(
+        np.minimum(HARVEST_HOURS * mean + (HARVEST_HOURS * sd) ** 2 / 2, _MAX_LOG_GROWTH)
+    )
+    for rows in chunks(len(mean), points, _CHUNK):
+        v = {name: _quantiles(parameters, name, rows, level) for name, level in u.items()}
         v["growth_rate"] += HARVEST_HOURS * sd[rows, None] ** 2
         response[rows] *= _protein_per_growth(v).mean(axis=1)
     return response
+
+
+def _quantiles(parameters: Parameters, name: str, rows: slice, levels: Array) -> Array:
+    """One input's quantiles, with a row for each of these rows of parameters."""
+
+    def parameter(key: str) -> Array:
+        return columns(parameters, f"{name}.{key}")[0][rows, None]
+
+    if name in RATIOS:
+        low, high = map(parameter, Uniform.names)
+        return low + (high - low) * levels
+    mean = parameter("mean") if name in NORMALS else 0.0
+    return mean + parameter("sd") * special.ndtri(levels)

@@ -13,6 +13,11 @@ import numpy as np
 
 from .._arrays import Array
 
+#: A pool holds this multiple of the expected need, and a few values more, so that few run out.
+_MARGIN, _SPARE = 1.25, 10
+#: Values are drawn for up to so many further replications at once, which saves calls.
+_AHEAD = 30
+
 
 def replicate(
     loop: Callable[..., float],
@@ -27,11 +32,11 @@ def replicate(
     outputs = np.empty(len(arguments))
     pools = [np.zeros(0)] * len(samplers)
     for i, argument in enumerate(arguments):
-        wanted = 1.25
+        wanted = _MARGIN
         while True:
             for j, (pool, size) in enumerate(zip(pools, sizes, strict=True)):
-                if len(pool) < wanted * size + 10:
-                    more = int(size * (wanted + min(len(arguments) - i - 1, 30))) + 20
+                if len(pool) < wanted * size + _SPARE:
+                    more = int(size * (wanted + min(len(arguments) - i - 1, _AHEAD))) + 2 * _SPARE
                     pools[j] = np.concatenate([pool, samplers[j].sample(more)])
             used = np.zeros(len(pools), np.int64)
             outputs[i] = loop(tuple(pools), used, argument)

@@ -15,7 +15,7 @@ from ..inputs.families.continuous import Exponential, Gamma
 from ..inputs.families.discrete import Bernoulli
 from ..inputs.sampling.priors import Prior
 from ..simulation.contract import vectorized
-from .base import System, columns
+from .base import Parameters, System, columns
 
 CAPACITY, CUSTOMERS = 20, 100
 MM1K = {"arrival.rate": 4.0, "service.rate": 5.0}
@@ -23,6 +23,8 @@ STATIONS = ("station1", "station2", "station3", "station4")
 ROUTES = {"route1": 0.5, "route2": 0.5, "route3": 0.75}
 MEANS = {"arrival": 0.25, **dict.fromkeys(STATIONS, 0.2)}
 WARM_UP, END = 200.0, 220.0
+#: The M/G/1/10 queue: its room, the customers counted, the arrival rate and its true mean.
+MG1K_CAPACITY, MG1K_CUSTOMERS, MG1K_RATE, MG1K_MEAN = 10, 20, 1.167, 1.17043
 
 
 def mm1k(*, published_priors: bool = False) -> System:
@@ -46,7 +48,7 @@ def _found_on_arrival(load: Array) -> Array:
     return special.softmax(np.log(load)[:, None] * np.arange(CAPACITY), axis=1)
 
 
-def _mm1k_wait(parameters: Any) -> Array:
+def _mm1k_wait(parameters: Parameters) -> Array:
     arrival, service = columns(parameters, *MM1K)
     return _found_on_arrival(arrival / service) @ np.arange(CAPACITY) / service
 
@@ -67,12 +69,12 @@ def mg1k() -> System:
 
     The output is the mean time in system of the first 20 admitted customers, from empty.
     """
-    return System("mg1k", _mg1k, _mg1k_data, 1.17043, {"arrival.rate": 1.167})
+    return System("mg1k", _mg1k, _mg1k_data, MG1K_MEAN, {"arrival.rate": MG1K_RATE})
 
 
 def _mg1k_data(m: int, rng: np.random.Generator) -> dict[str, Input]:
     service = np.where(rng.random(m) < 0.3, rng.beta(2, 6, m), rng.beta(6, 2, m))
-    return {"arrival": Empirical(rng.exponential(1 / 1.167, m)), "service": Empirical(service)}
+    return {"arrival": Empirical(rng.exponential(1 / MG1K_RATE, m)), "service": Empirical(service)}
 
 
 @vectorized
@@ -80,7 +82,8 @@ def _mg1k(x: Any, rng: np.random.Generator, n: int) -> Array:
     from . import events
 
     samplers = [x["arrival"], x["service"]]
-    return events.replicate(events.finite_queue, samplers, (20, 20), [(10, 0, 0, 20, True)] * n)
+    sizes, settings = (MG1K_CUSTOMERS,) * 2, (MG1K_CAPACITY, 0, 0, MG1K_CUSTOMERS, True)
+    return events.replicate(events.finite_queue, samplers, sizes, [settings] * n)
 
 
 def queueing_network() -> System:
@@ -110,13 +113,13 @@ def _visits(p1: Any, p2: Any, p3: Any) -> list[Any]:
     return [1.0, p1, (1 - p1 * p2) / np.maximum(p3, 1e-12), 1.0]
 
 
-def _loads(parameters: Any) -> Array:
+def _loads(parameters: Parameters) -> Array:
     gap, *services = (np.multiply(*columns(parameters, f"{n}.shape", f"{n}.scale")) for n in MEANS)
     visits = _visits(*columns(parameters, *(f"{name}.p" for name in ROUTES)))
     return np.array([v * service / gap for v, service in zip(visits, services, strict=True)])
 
 
-def network_instability(parameters: Any) -> float:
+def network_instability(parameters: Parameters) -> float:
     """The fraction of rows of parameters, such as `Result.draws`, that overload the network."""
     return float((_loads(parameters) >= 1).any(axis=0).mean())
 

@@ -14,7 +14,7 @@ from ..inputs.families.continuous import Normal
 from ..inputs.families.discrete import Poisson
 from ..inputs.sampling.priors import Prior
 from ..simulation.contract import vectorized
-from .base import System, columns
+from .base import Parameters, System, columns
 
 REORDER, QUANTITY = np.array([100.0, 100.0, 150.0]), np.array([200.0, 200.0, 300.0])
 WARM_UP = LENGTH = 100
@@ -80,7 +80,7 @@ def _simulate(x: Any, rng: np.random.Generator, n: int) -> Array:
     return total
 
 
-def _response(parameters: Any) -> Array:
+def _response(parameters: Parameters) -> Array:
     demand = np.array(columns(parameters, *_DEMANDS))
     lead = np.array(columns(parameters, *(f"{name}.rate" for name in _LEADS)))
     return (REORDER + QUANTITY / 2).sum() - (demand * lead).sum(axis=0)

@@ -21,7 +21,7 @@ from ..inputs.known import Known
 from ..inputs.regression import BetaRegression
 from ..inputs.regression.mixture import Mixture
 from ..simulation.contract import vectorized
-from .base import System, columns
+from .base import Parameters, System, columns
 
 #: The costliest shortage of the paper's section 5, with the middle of its resale terms.
 COSTS = BatchCosts(demand=20, unit=1, shortage=50, price=5, discount=0.25, max_surplus=5)
@@ -137,6 +137,6 @@ def _generate(
         return {"yield": regression.fit(method, rng=rng).at(truth.product)}
 
 
-def _response(quantity: float, parameters: Any) -> Array:
+def _response(quantity: float, parameters: Parameters) -> Array:
     yields = Mixture(*columns(parameters, "yield.alpha", "yield.beta"))
     return objective(COSTS, yields).table(np.array([quantity]))[:, 0]

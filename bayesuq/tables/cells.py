@@ -8,6 +8,11 @@ from dataclasses import dataclass
 
 from ..errors import FileError
 
+#: A message quotes no more characters of a cell, so that it stays readable.
+_QUOTED = 60
+#: A longer cell is prose, not a mistyped value.
+_LONGEST_NEAR_VALUE = 40
+
 
 class Stored(str):
     """A number that a workbook stores as such, so that no decimal convention applies to it."""
@@ -27,7 +32,7 @@ class Column:
     def error(self, index: int, problem: str) -> FileError:
         """An error that names the file, line, column and value, followed by `problem`."""
         cell = self.cells[index]
-        value = repr(cell[:60]) if cell else "the cell"
+        value = repr(cell[:_QUOTED]) if cell else "the cell"
         return FileError(
             f"{self.source}, line {self.lines[index]}, column {self.name!r}: {value} {problem}"
         )
@@ -75,6 +80,7 @@ _DRESSED = re.compile(
     r"([+-]?)(?:[$€£¥] ?)?([+-]?)([\d.,][\d.,' eE+-]*?|(?i:inf|infinity)) ?([%$€£¥]?)(-?)"
 )
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "∞": "inf"})
+#: The largest float has 309 digits. A longer cell is text, which also bounds the cost of matching.
 _LONGEST_VALUE = 400
 
 _TIME = (
@@ -115,7 +121,9 @@ def split_number(cell: str) -> tuple[str, str, bool] | None:
     if match is None:
         return None
     before, after, digits, suffix, trailing = match.groups()
-    sign = before + after + trailing + "-" * bracketed
+    sign = before + after + trailing
+    if bracketed:
+        sign += "-"
     if len(sign) > 1 or not any(form.fullmatch(digits) for form in MAGNITUDE.values()):
         return None
     return sign, digits, suffix == "%"
@@ -145,7 +153,7 @@ def is_value(cell: str) -> bool:
 
 def is_near_value(cell: str) -> bool:
     """Whether a cell is a mistyped or annotated value, and so not the name of a column."""
-    return len(cell) < 40 and bool(_NEAR_VALUE.fullmatch(cell))
+    return len(cell) < _LONGEST_NEAR_VALUE and bool(_NEAR_VALUE.fullmatch(cell))
 
 
 def all_plain(cells: list[str], mark: str) -> bool:

@@ -15,6 +15,10 @@ from .times import choose_dayfirst, parse_durations, parse_timestamps, shown_day
 
 T = TypeVar("T")
 
+#: Other columns are only consulted, so their first cells do: a few for the kind of value, and
+#: more for one that shows the convention.
+_CELLS_FOR_KIND, _CELLS_FOR_CONVENTION = 20, 1000
+
 _NOUNS = {
     "number": "a number",
     "duration": "a time",
@@ -61,8 +65,9 @@ class Table:
 
     def _agreed(self, shown: Callable[[list[str]], T | None], kind: str) -> T | None:
         """The convention that the columns of this kind show, if they all show the same."""
-        starts = (column.cells[:1000] for column in self.columns)
-        found = {shown(cells) for cells in starts if main_kind(cells[:20])[0] == kind} - {None}
+        starts = (column.cells[:_CELLS_FOR_CONVENTION] for column in self.columns)
+        alike = (cells for cells in starts if main_kind(cells[:_CELLS_FOR_KIND])[0] == kind)
+        found = set(map(shown, alike)) - {None}
         return found.pop() if len(found) == 1 else None
 
 

@@ -11,7 +11,12 @@ from ..errors import FileError, InputError
 
 PathLike = str | os.PathLike[str]
 
+#: A file is read whole, and its cells take several times its size in memory.
 MAX_FILE_BYTES = 100_000_000
+#: So many bytes show whether a file is text, and whether it is UTF-16.
+_START = 4096
+#: Text has next to no control characters, and random bytes have 8% of them.
+_MAX_CONTROL_SHARE = 0.05
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -82,15 +87,15 @@ def decode(data: bytes, source: str, encoding: str | None) -> str:
                 f"{source}, line {line}: the bytes {data[error.start : error.end]!r} are not "
                 f"valid in the encoding {known}. Save the file again as UTF-8."
             ) from None
-        _refuse_binary(data[:4096].decode("latin-1"), source)
+        _refuse_binary(data[:_START].decode("latin-1"), source)
         text = _decode_western(data, source)
-    _refuse_binary(text[:4096], source)
+    _refuse_binary(text[:_START], source)
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """Digits and Latin letters in UTF-16 leave every other byte zero."""
-    even, odd = data[:4096:2], data[1:4096:2]
+    even, odd = data[:_START:2], data[1:_START:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 10:
             return name
@@ -98,7 +103,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _refuse_binary(start: str, source: str) -> None:
-    if len(_CONTROL.findall(start)) > max(2, len(start) / 20):
+    if len(_CONTROL.findall(start)) > max(2, len(start) * _MAX_CONTROL_SHARE):
         raise FileError(f"{source} is not a text file. Save it as CSV (UTF-8) or xlsx.")
 
 

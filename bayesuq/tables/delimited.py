@@ -12,9 +12,11 @@ from dataclasses import dataclass
 from ..errors import FileError
 from .cells import MISSING, PLAIN, clean, is_guarded, is_value
 
+#: Cells are Python strings, and so many take about half a gigabyte.
 MAX_CELLS = 5_000_000
 
-_SAMPLE_LINES = 300
+#: The delimiter is judged from the start of the file: enough to get past any title, and quick.
+_SAMPLE_LINES, _SAMPLE_CHARACTERS, _SAMPLE_FIELDS = 300, 1_000_000, 50
 _QUOTED = re.compile(r'(?<![^\s,;|])"((?:[^"]|"")*+)"')
 _SEP_LINE = re.compile(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.I)
 _FENCED = re.compile(r"\s*```\w*(?=[\r\n])")
@@ -100,7 +102,7 @@ def _is_ditto(cell: str) -> bool:
 
 def _find_delimiter(text: str, source: str, decimal: str | None) -> str:
     """The delimiter that leaves most digits in readable values, or "" for a single column."""
-    masked = _QUOTED.sub(_mask, text[:1_000_000])
+    masked = _QUOTED.sub(_mask, text[:_SAMPLE_CHARACTERS])
     numbered = ((n, line) for n, line in enumerate(masked.splitlines(), 1) if line.strip())
     sample = dict(itertools.islice(numbered, _SAMPLE_LINES))
     lines = list(sample.values())
@@ -120,7 +122,7 @@ def _mask(quoted: re.Match[str]) -> str:
 
 def _score(lines: list[str], mark: str) -> tuple[bool, int, int]:
     rows = [line.split(mark) for line in lines if mark in line]
-    values = (cell for row in rows for cell in row[:50] if is_value(clean(cell)))
+    values = (cell for row in rows for cell in row[:_SAMPLE_FIELDS] if is_value(clean(cell)))
     digits = sum(character.isdigit() for cell in values for character in cell)
     return len(rows) > len(lines) / 2, digits, len(rows)
 

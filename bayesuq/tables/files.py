@@ -77,6 +77,15 @@ def read_data(
     ------
     FileError
         If the file is unreadable or ambiguous, or a column of values holds a stray word.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("runs.csv").write_text("minutes;yield\\n1,5;45%\\n2,25;50%\\n")
+    >>> bq.read_data("runs.csv")
+       minutes  yield
+    0     1.50   0.45
+    1     2.25   0.50
     """
     table = _open(
         path,

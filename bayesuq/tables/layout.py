@@ -10,7 +10,12 @@ from .cells import MEAN, MISSING, TOTAL, UNIT, Column, is_near_value, is_value, 
 from .delimited import Grid, check_cells
 from .numerals import parse_number
 
+#: The header is sought in so many rows, which keeps the search quick in a large file.
 _TOP_ROWS = 200
+#: An export's details take at most so many rows; fewer, if only an empty row marks their end.
+_NOTE_ROWS, _UNMARKED_NOTE_ROWS = 40, 8
+#: A block of summaries (total, mean, spread and so on) fills at most so many last rows.
+_SUMMARY_ROWS = 6
 
 Row = list[str]
 
@@ -116,7 +121,7 @@ def _is_note(grid: Grid, valued: list[bool], index: int) -> bool:
     label = next(filter(None, rows[index]))
     if not _is_word(label):
         return False
-    later = [j for j in range(index + 1, min(len(valued) - 1, 40)) if not valued[j]]
+    later = [j for j in range(index + 1, min(len(valued) - 1, _NOTE_ROWS)) if not valued[j]]
     names = max(later, key=lambda j: len(_filled(rows[j])), default=None)
     if names is None or not all(map(_is_word, filter(None, rows[names]))):
         return False
@@ -127,7 +132,9 @@ def _is_note(grid: Grid, valued: list[bool], index: int) -> bool:
         return False
     if not all(_is_word(next(filter(None, row))) for row in rows[index:names]):
         return False
-    return width > len(_filled(rows[index])) or (_follows_gap(grid, names) and names <= 8)
+    return width > len(_filled(rows[index])) or (
+        _follows_gap(grid, names) and names <= _UNMARKED_NOTE_ROWS
+    )
 
 
 def _is_title(grid: Grid, upper: int, lower: int, start: int) -> bool:
@@ -201,7 +208,7 @@ def _refuse_long_rows(grid: Grid, at: int) -> None:
 def _without_total(columns: list[Column]) -> list[Column]:
     """Leave out a last row of totals that add up, and refuse any other summary row."""
     count = len(columns[0].cells)
-    for index in range(max(1, count - 6), count):
+    for index in range(max(1, count - _SUMMARY_ROWS), count):
         for column in columns:
             label = column.cells[index]
             is_total = bool(TOTAL.fullmatch(label))
@@ -231,7 +238,9 @@ def _adds_up(cells: list[str], summary: str, *, mean: bool) -> bool:
         parsed = (parse_number(cell, mark) for cell in cells if kind_of(cell) == "number")
         values = [value for value in parsed if value is not None]
         if target is not None and values:
-            decimals = len(re.sub(r"\D", "", summary.partition(mark)[2])) + 2 * ("%" in summary)
+            decimals = len(re.sub(r"\D", "", summary.partition(mark)[2]))
+            if "%" in summary:
+                decimals += 2
             value = sum(values) / (len(values) if mean else 1)
             if math.isclose(value, target, abs_tol=0.51 * 10.0**-decimals):
                 return True

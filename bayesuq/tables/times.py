@@ -12,6 +12,8 @@ import numpy as np
 from .cells import CLOCK, MONTHS, STAMP, Column
 
 _EPOCH = datetime.date(1970, 1, 1)
+#: As in POSIX, a year of two digits from here on is in the 1900s.
+_PIVOT_YEAR = 69
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/](\d\d?)[-/]\d")
 
 
@@ -120,6 +122,6 @@ def _days(date: str, dayfirst: bool) -> int:
         day, month, year = first, second, third
     else:
         month, day, year = first, second, third
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    century = 0 if len(year) == 4 else 1900 if int(year) >= _PIVOT_YEAR else 2000
     number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
     return (datetime.date(century + int(year), number, int(day)) - _EPOCH).days

@@ -16,7 +16,10 @@ from ..errors import FileError, suggest
 from .cells import Stored, clean, is_value
 from .delimited import Grid, check_cells
 
+#: About what a sheet at the limit of cells takes as XML.
 MAX_UNPACKED_BYTES = 250_000_000
+#: So many rows show whether a sheet holds data or notes.
+_SAMPLE_ROWS = 50
 
 _UNCALCULATED = re.compile(
     rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
@@ -93,7 +96,9 @@ def _choose_sheet(pages: list[Any], source: str, sheet: str | None) -> Any:
                 return page
         raise FileError(f"{source} has no sheet {sheet!r}. {suggest(sheet, titles)}")
     visible = [page for page in pages if page.sheet_state == "visible"] or pages
-    starts = {page: list(itertools.islice(_records(page, source), 50)) for page in visible}
+    starts = {
+        page: list(itertools.islice(_records(page, source), _SAMPLE_ROWS)) for page in visible
+    }
     counts = {page: sum(any(map(is_value, row)) for _, row in starts[page]) for page in visible}
     tables = [page for page in visible if counts[page] > 1]
     tables = tables or [page for page in visible if starts[page]] or visible[:1]

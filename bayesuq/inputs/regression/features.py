@@ -15,8 +15,12 @@ from ...errors import BayesUQWarning, ExtrapolationWarning, FitWarning, InputErr
 from .response import are_numbers, finite_numbers, rows_of
 
 RESERVED = ("intercept", "precision", "log_precision")
+#: More suggest a column of identifiers, and are far beyond what development runs can determine.
 MAX_COEFFICIENTS = 256
+#: At this variance inflation a coefficient's standard error is some 30 times what it could be.
 MAX_INFLATION = 1000.0
+#: A smaller singular value of the scaled design is rounding error, and so is a smaller loading.
+_NULL_SIZE, _NULL_LOADING = 1e-7, 1e-5
 
 
 def label_of(value: object) -> str:
@@ -120,9 +124,10 @@ def collinearity(features: Sequence[Feature], design: Array) -> tuple[BayesUQWar
     def named(involved: Array) -> str:
         return ", ".join(repr(features[i].name) for i in np.unique(owners[involved]))
 
-    if (null := sizes < 1e-7).any():
+    if (null := sizes < _NULL_SIZE).any():
+        involved = np.abs(directions[null]).max(axis=0) > _NULL_LOADING
         raise InputError(
-            f"The features {named(np.abs(directions[null]).max(axis=0) > 1e-5)} are collinear: in "
+            f"The features {named(involved)} are collinear: in "
             "these runs one follows from the others, so their effects cannot be told apart. "
             "Leave one of them out."
         )

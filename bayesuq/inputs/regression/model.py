@@ -18,6 +18,9 @@ from .fit import BetaRegressionFit
 from .prior import plain_model, stated_priors
 from .response import complete_column, fractions_of, inside_the_ends
 
+#: Logits that differ by less are equal but for rounding error.
+_NO_SCATTER = 1e-9
+
 
 class BetaRegression:
     """Yields that follow a beta distribution whose mean has a logit linear in the features.
@@ -42,6 +45,18 @@ class BetaRegression:
         The default does not depend on the features' units. ``"published"`` makes each coefficient
         and the log precision standard normal. A dict gives a `Prior` or a PyMC ``.dist()`` for any
         of ``"intercept"``, the features, and ``"precision"`` or ``"log_precision"``.
+
+    References
+    ----------
+    Ferrari and Cribari-Neto (2004). Beta regression for modelling rates and proportions.
+    Journal of Applied Statistics 31, 799-815.
+
+    Examples
+    --------
+    >>> runs = {"temp": [250, 270, 290, 310, 330], "yield": [0.41, 0.52, 0.47, 0.58, 0.55]}
+    >>> fit = bq.BetaRegression(runs, features=["temp"]).fit("mle")
+    >>> print(fit.predict({"temp": 300})["mean"].round(2))
+    0.52
     """
 
     def __init__(
@@ -177,9 +192,9 @@ class BetaRegression:
     def _require_scatter(self) -> None:
         """Refuse yields that lie exactly on the model, for which the precision is infinite."""
         logits = special.logit(self._yields)
-        if np.ptp(logits) < 1e-9:
+        if np.ptp(logits) < _NO_SCATTER:
             cause = f"All {len(logits)} yields in {self._response!r} are {self._yields[0]:g}"
-        elif len(logits) > self._design.shape[1] and _residual(self._design, logits) < 1e-9:
+        elif len(logits) > self._design.shape[1] and _residual(self._design, logits) < _NO_SCATTER:
             cause = f"The features explain the yields in {self._response!r} exactly"
         else:
             return

@@ -11,6 +11,7 @@ import pandas as pd
 from ..._arrays import Array
 from ...errors import BayesUQWarning, InputError, RepairWarning, suggest
 
+#: A message lists no more values, so that it stays readable.
 _SHOWN = 5
 
 
