@@ -19,6 +19,14 @@ _MARGIN, _SPARE = 1.25, 10
 _AHEAD = 30
 
 
+def _compiled(loop: Callable[..., float]) -> Callable[..., float]:
+    """The loop compiled by numba, and cached on disk if numba finds a folder to write to."""
+    try:
+        return numba.njit(loop, cache=True)
+    except RuntimeError:  # A read-only install, used by someone with no home folder.
+        return numba.njit(loop)
+
+
 def replicate(
     loop: Callable[..., float],
     samplers: Sequence[Any],
@@ -47,7 +55,7 @@ def replicate(
     return outputs
 
 
-@numba.njit(cache=True)
+@_compiled
 def finite_queue(pools: Any, used: Array, settings: tuple[int, int, int, int, bool]) -> float:
     """The mean wait (or time in system) of admitted customers at one server with limited room.
 
@@ -78,7 +86,7 @@ def finite_queue(pools: Any, used: Array, settings: tuple[int, int, int, int, bo
     return delay / counted
 
 
-@numba.njit(cache=True)
+@_compiled
 def network(pools: Any, used: Array, times: tuple[float, float]) -> float:
     """The time-average number in the four-station network, between two times.
 
