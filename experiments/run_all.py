@@ -11,6 +11,7 @@ STUDIES = (
     "xie2023_queueing_network",
     "xie2019",
     "xie2019_floor",
+    "xie2019_tierney_kadane",
     "xie2014",
     "akcay2017",
     "empirical",

@@ -1,4 +1,7 @@
-"""Xie, Wang and Zhang (2019), tables 1 to 8: main effects and the value of data."""
+"""Xie, Wang and Zhang (2019), tables 1 to 8: main effects and the value of data.
+
+Posterior moments are in closed form here. xie2019_tierney_kadane.py has the paper's approximation.
+"""
 
 import exact
 import numpy as np
@@ -8,6 +11,11 @@ import bayesuq as bq
 
 SIZES = {50: (10, 50), 100: (10, 50), 500: (50, 100)}
 METHODS = ("published", "Ng and Chick", "Song and Nelson", "default")
+# Each system, its true input variance, and the design points for the tables of errors.
+SYSTEMS = (
+    (bq.systems.mm1k(published_priors=True), exact.queue, 80),
+    (bq.systems.inventory(published_priors=True), exact.inventory, 100),
+)
 # The ratio of input to metamodel variance at each of SIZES, by (replications, points).
 RATIOS = {
     "mm1k": {(10, 20): (19.764, 8.285, 3.017), (10, 80): (42.150, 17.603, 8.536), (100, 20): (33.427, 12.969, 5.382), (100, 80): (76.590, 25.587, 9.305)},
@@ -42,18 +50,31 @@ def ratio(**settings):
     return method
 
 
+def purchases(system, truth, inputs, rng):
+    """The counts of extra data, the true main effects, and what one purchase of each removes."""
+    data = {name: one.recorded for name, one in inputs.items()}
+    counts, before = SIZES[len(next(iter(data.values())))], truth(data, True)
+    gone = {
+        (name, n): before[name] - truth(exact.with_more(system, data, {name: n}, rng), True)[name]
+        for name in data
+        for n in counts
+    }
+    return counts, before, gone
+
+
+def error_measures(table, total, before, gone):
+    """The paper's errors, for one method's main effects and values of data."""
+    main = {f"main {n}": abs(table.loc[n, "main"] / before[n] - 1) for n in table.index}
+    own = {"sum": abs(table["main"].sum() / total - 1), **main}
+    own["main average"] = np.mean(list(main.values()))
+    return own | {f"value {n} {c}": abs(table.loc[n, c] - v) for (n, c), v in gone.items()}
+
+
 def errors(system, truth, points):
     """A method for `repeat`: every method's errors, on one data set and one purchase of more."""
 
     def method(simulator, inputs, runs, level, rng):
-        data = {name: one.recorded for name, one in inputs.items()}
-        counts, before = SIZES[len(next(iter(data.values())))], truth(data, True)
-        gone = {
-            (name, n): before[name]
-            - truth(exact.with_more(system, data, {name: n}, rng), True)[name]
-            for name in data
-            for n in counts
-        }
+        counts, before, gone = purchases(system, truth, inputs, rng)
         old = bq.analyze(
             simulator, inputs, runs=runs, points=points, procedure="published", rng=rng
         )
@@ -69,10 +90,7 @@ def errors(system, truth, points):
         found = {}
         for label, table in zip(METHODS, tables, strict=True):
             total = (new if label == "default" else old).variance.input
-            main = {f"main {n}": abs(table.loc[n, "main"] / before[n] - 1) for n in data}
-            own = {"sum": abs(table["main"].sum() / total - 1), **main}
-            own["main average"] = np.mean(list(main.values()))
-            own |= {f"value {n} {c}": abs(table.loc[n, c] - v) for (n, c), v in gone.items()}
+            own = error_measures(table, total, before, gone)
             found |= {f"{label}: {key}": value for key, value in own.items()}
         return found
 
@@ -112,14 +130,7 @@ def error_tables(args, system, truth, points):
 
 if __name__ == "__main__":
     args = options(__doc__)
-    queue, stock = (
-        bq.systems.mm1k(published_priors=True),
-        bq.systems.inventory(published_priors=True),
-    )
-    for first, system, truth, points in (
-        (1, queue, exact.queue, 80),
-        (5, stock, exact.inventory, 100),
-    ):
+    for first, (system, truth, points) in zip((1, 5), SYSTEMS, strict=True):
         tables = [ratio_table(args, system), *error_tables(args, system, truth, points)]
         for number, table in enumerate(tables, first):
             save(args, f"xie2019_table{number}", table)

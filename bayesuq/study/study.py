@@ -54,8 +54,10 @@ class Study:
     method : {"bayes", "bootstrap"}
         How the parameters are drawn.
     procedure : {"default", "published"}
-        "published" follows the papers in everything: plain resamples, the ellipsoid design,
-        equal replications, raw sample variances and maximum-likelihood kriging.
+        "published" follows the papers from the draws to the interval: plain resamples, the
+        ellipsoid design, equal replications, raw sample variances and maximum-likelihood kriging.
+        It does not choose the estimators of `Result.attribution` and `Result.value_of_data`: ask
+        for the papers' with their ``estimator=``.
     draws : int, optional
         4,000 by default; 1,000 in the published procedure.
     rng : int, Generator or None
