@@ -65,7 +65,11 @@ class FailedRunsWarning(BayesUQWarning):
 
 
 class CheckpointWarning(BayesUQWarning):
-    """Stored runs came from a simulator that differs from the present one."""
+    """Stored runs came from a simulator, or an input's code, that differs from the present one."""
+
+
+class AmbiguityWarning(BayesUQWarning):
+    """An input can be read in two ways. The message says which was taken, and how to confirm it."""
 
 
 def emit(notes: Iterable[Warning]) -> None:

@@ -6,7 +6,6 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ._arrays import fraction, whole
@@ -191,14 +190,13 @@ class Result:
         return table
 
     def to_arviz(self) -> Any:
-        """`draws` in ArviZ's container: InferenceData before ArviZ 1, a DataTree since."""
-        table = self.draws()
-        chains = nuts.CHAINS if len(table) % nuts.CHAINS == 0 else 1
+        """`draws` in ArviZ's container: InferenceData before ArviZ 1, a DataTree since.
+
+        They form one chain, since a study thins and shuffles its draws. They say nothing of
+        convergence: ``study.diagnostics()`` has the R-hat and effective size of each sampler.
+        """
         return nuts.to_arviz(
-            {
-                str(name).replace("/", "_"): np.reshape(c.to_numpy(), (chains, -1))
-                for name, c in table.items()
-            }
+            {str(name).replace("/", "_"): c.to_numpy()[None] for name, c in self.draws().items()}
         )
 
     def _summary(self, level: float) -> summary.Summary:

@@ -13,6 +13,7 @@ import pandas as pd
 from .._arrays import Array, Seed, entropy_of, stream, whole
 from ..errors import BayesUQWarning, InputError, choose, emit
 from ..procedures import Procedure, procedure_named
+from .records import differing_keys
 
 METHODS = ("bayes", "bootstrap")
 MIN_DRAWS, MAX_DRAWS = 100, 1_000_000
@@ -151,6 +152,15 @@ class Input(ABC):
     def from_record(cls, record: dict[str, Any]) -> Input | None:
         """Rebuild the input, or give None if that would take the user's code."""
         return None
+
+    def record_differences(self, record: dict[str, Any]) -> list[str]:
+        """The keys under which a stored record of this kind describes another input."""
+        return differing_keys(self.record(), record)
+
+    def user_code(self) -> list[Any]:
+        """The user's classes and functions that shape this input, and that no record can hold."""
+        own = type(self).__module__.partition(".")[0] == __name__.partition(".")[0]
+        return [] if own else [type(self)]
 
     def draw(
         self,

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, whole
-from ..errors import ConvergenceWarning, InputError, suggest
+from ..errors import AmbiguityWarning, BayesUQWarning, ConvergenceWarning, InputError, suggest
 from ..procedures import Procedure
-from . import validation
+from . import parameterisations, validation
 from .base import MIN_DRAWS, Distribution, Draws, Input
 from .families.catalogue import FAMILIES, family_named
 from .families.family import Family
-from .sampling import nuts
+from .sampling import containers, graphs, nuts
 
 Shapes = dict[str, tuple[int, ...]]
 #: A user's model is not standardised as ours are, so its warm-up is twice as long.
@@ -30,12 +30,15 @@ class Posterior(Input):
     Parameters
     ----------
     source : pymc.Model, ArviZ container, DataFrame, dict or array
-        A model is sampled with NUTS. A table or array has a row a draw.
-    variables : list of str, optional
+        A model is sampled with NUTS, with the data that it holds at that time. A table or array
+        has a row a draw.
+    variables : list of str or dict, optional
         Those that the simulator needs: by default the family's parameters, or else all. For an
-        array, the names of its columns.
+        array, the names of its columns. With a family, a dict says which variable is which
+        parameter, such as ``{"shape": "a", "rate": "b"}``.
     family : family or str, optional
-        If the variables are a family's parameters, this gives ``sample()`` and ``mean``.
+        If the variables are a family's parameters, this gives ``sample()`` and ``mean``. They are
+        matched by name, the family's or PyMC's; other names are taken in the family's order.
     sample : callable, optional
         Otherwise ``sample(params, rng, size)`` can define ``sample()``.
     observations : int, optional
@@ -54,15 +57,22 @@ class Posterior(Input):
         self,
         source: Any,
         *,
-        variables: Sequence[str] | None = None,
+        variables: Sequence[str] | Mapping[str, str] | None = None,
         family: type[Family] | str | None = None,
         sample: Callable[[dict[str, Any], np.random.Generator, Any], Any] | None = None,
         observations: int | None = None,
     ) -> None:
         self._is_model = hasattr(source, "free_RVs")
-        self._source = source if self._is_model else validation.snapshot(source)
+        self._source = source
+        self._stated_roles = None
+        if isinstance(variables, Mapping):
+            self._stated_roles, variables = list(variables), list(variables.values())
         self._variables = [variables] if isinstance(variables, str) else variables
         self._kind, self._sample, self._observations = family, sample, observations
+        if self._is_model:
+            self._first_state = self._state = self._present_state()
+        else:
+            self._source = validation.snapshot(containers.whole_container(source))
 
     def __repr__(self) -> str:
         return f"Posterior({type(self._source).__name__})"
@@ -80,6 +90,54 @@ class Posterior(Input):
             raise InputError("Posterior cannot take the family Categorical. Use sample= instead.")
         return kind(None)
 
+    @cached_property
+    def _reading(self) -> tuple[parameterisations.Roles, list[AmbiguityWarning]]:
+        """Which of the family's parameters each column is, and any doubt about that."""
+        family = self._family
+        if family is None:
+            if self._stated_roles is not None:
+                raise InputError("A dict of variables needs family=. Without one, give a list.")
+            return (), []
+        if len(self.parameters) != len(family.names):
+            raise InputError(
+                f"{type(family).__name__} has the parameters {list(family.names)}; "
+                f"got {list(self.parameters)}. List the matching variables, in that order."
+            )
+        if self._stated_roles is None:
+            return parameterisations.inferred_roles(family, self.parameters)
+        if len(self._stated_roles) != len(self.parameters):
+            raise InputError(
+                f"A dict of variables needs a single number for each key; {self._stated_roles} "
+                f"got {list(self.parameters)}."
+            )
+        return parameterisations.stated_roles(family, self._stated_roles), []
+
+    def _theta(self, values: Array) -> Array:
+        """The family's own parameters, for values of the variables."""
+        assert self._family is not None
+        return parameterisations.own_parameters(self._family, self._reading[0], values)
+
+    def _present_state(self) -> str:
+        return graphs.operations_digest(graphs.variables_of(self._source))
+
+    def _follow_model(self) -> None:
+        """Take up what ``pm.set_data`` has changed.
+
+        This happens only as a study or a draw begins, so that a study which is saved later is
+        still described by the data that gave its draws.
+        """
+        if not self._is_model:
+            return
+        if (state := self._present_state()) != self._state:
+            self._state = state
+            for name in ("_shapes", "_parameters", "_reading", "_observed", "_description"):
+                vars(self).pop(name, None)
+        self._description, self._observed  # noqa: B018
+
+    @cached_property
+    def _description(self) -> graphs.Description:
+        return graphs.describe_model(self._source, list(self._shapes))
+
     def _chosen(self, available: Sequence[str], default: Sequence[str]) -> list[str]:
         names = list(self._variables or (self._family.names if self._family else default))
         for name in names:
@@ -90,7 +148,7 @@ class Posterior(Input):
     @cached_property
     def _given(self) -> tuple[dict[str, Array], int | None]:
         """Given draws as (chain, draw, ...) arrays, and their divergences if they have chains."""
-        if (found := nuts.from_arviz(self._source)) is not None:
+        if (found := containers.from_arviz(self._source)) is not None:
             return {n: found[0][n] for n in self._chosen(list(found[0]), list(found[0]))}, found[1]
         names, table = validation.table_of("Posterior", self._source)
         if not hasattr(self._source, "keys") or np.ndim(self._source) == 1:
@@ -115,7 +173,7 @@ class Posterior(Input):
             )
         free = [variable.name for variable in model.free_RVs]
         names = self._chosen(free + [variable.name for variable in model.deterministics], free)
-        return {name: nuts.shape_of(model[name]) for name in names}
+        return {name: graphs.shape_of(model[name]) for name in names}
 
     @cached_property
     def _parameters(self) -> tuple[str, ...]:
@@ -133,21 +191,18 @@ class Posterior(Input):
     def observations(self) -> int | None:
         if self._observations is not None:
             return whole("observations", self._observations, 1)
-        return max((len(np.atleast_1d(data)) for data in self._observed.values()), default=None)
+        return max((len(np.atleast_1d(data)) for data in self._observed), default=None)
 
     @cached_property
-    def _observed(self) -> dict[str, Array]:
-        return nuts.observed_data(self._source) if self._is_model else {}
+    def _observed(self) -> list[Array]:
+        return graphs.observed_data(self._source) if self._is_model else []
 
     def validate(self) -> None:
+        self._follow_model()
         self.observations  # noqa: B018
         if not self.parameters:
             raise InputError("Posterior has no variables. Name them with variables=.")
-        if self._family is not None and len(self.parameters) != len(self._family.names):
-            raise InputError(
-                f"{type(self._family).__name__} has the parameters {list(self._family.names)}; "
-                f"got {list(self.parameters)}. List the matching variables, in that order."
-            )
+        self._reading  # noqa: B018
         if not self._is_model and (count := len(self._table(self._given[0]))) < MIN_DRAWS:
             raise InputError(
                 f"Posterior needs at least {MIN_DRAWS} draws; got {count}. "
@@ -160,7 +215,8 @@ class Posterior(Input):
         )
         valid = np.isfinite(table).all(axis=1)
         if self._family is not None:
-            valid &= self._family.valid(*table.T)
+            theta = self._theta(table)
+            valid &= np.isfinite(theta).all(axis=1) & self._family.valid(*theta.T)
         if not valid.all():
             raise InputError(
                 f"Posterior has {(~valid).sum()} draws that are NaN, infinite or invalid for the "
@@ -174,8 +230,9 @@ class Posterior(Input):
     def sample_parameters(
         self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
+        self._follow_model()
         if self._is_model:
-            key = (self._source, self._source.str_repr(), self._digest())
+            key = (self._source, self._state)
             chains = nuts.sample(key, self.model, {}, list(self._shapes), count, rng, tune=_TUNE)
         elif (divergences := self._given[1]) is not None:
             chains = nuts.diagnose(self._given[0], divergences, "given")
@@ -189,43 +246,53 @@ class Posterior(Input):
             )
             notes = (ConvergenceWarning(message),)
         rows = rng.permutation(np.arange(count) * len(table) // count)
-        return Draws(self.parameters, table[rows], chains.diagnostics, notes)
+        return Draws(self.parameters, table[rows], chains.diagnostics, notes + self._doubts())
+
+    def _doubts(self) -> tuple[BayesUQWarning, ...]:
+        notes = list(self._reading[1])
+        if self._is_model and self._state != self._first_state:
+            message = (
+                "The PyMC model or its data changed after this Posterior was made, and the draws "
+                "are of the model as it is now. To confirm that, make the Posterior after the "
+                "change. To keep the earlier data, give it model.copy()."
+            )
+            notes.append(AmbiguityWarning(message))
+        return tuple(notes)
 
     def to_coordinates(self, values: Array) -> Array:
-        return values if self._family is None else self._family.to_coordinates(values)
+        return values if self._family is None else self._family.to_coordinates(self._theta(values))
 
     def plausible(self, values: Array, centre: Array) -> Array:
         if self._family is None:
             return super().plausible(values, centre)
-        return self._family.plausible(values, centre)
+        return self._family.plausible(self._theta(values), self._theta(centre))
 
     def distribution(self, values: Array) -> Distribution:
         edges = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])
         pieces = zip(self._shapes.items(), np.split(values, edges[:-1]), strict=True)
         params = {n: v.reshape(shape).copy() if shape else float(v[0]) for (n, shape), v in pieces}
         if self._family is not None:
-            own = self._family.distribution(values)
+            own = self._family.distribution(self._theta(values))
             return Distribution(params, own.mean, own.generate, own.sd)
         sample = self._sample or _no_sampler
         return Distribution(params, np.nan, lambda rng, size: np.asarray(sample(params, rng, size)))
 
-    def _digest(self) -> str:
-        model = self._source
-        observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
-        return nuts.graph_digest(
-            [*model.basic_RVs, *model.potentials, *model.deterministics, *observed]
-        )
+    def user_code(self) -> list[Any]:
+        code = super().user_code()
+        if self._family is not None:
+            code += self._family.user_code()
+        if self._sample is not None:
+            code.append(self._sample)
+        return code
 
     def record(self) -> dict[str, Any]:
         family = None if self._family is None else type(self._family).__name__
-        record = {"family": family, "observations": self.observations}
+        record: dict[str, Any] = {"family": family, "observations": self.observations}
+        # Without this key, as in format 1, the variables are the family's parameters in order.
+        if self._family is not None and self._reading[0] != self._family.names:
+            record["roles"] = list(self._reading[0])
         if self._is_model:
-            return {
-                **record,
-                "model": self._source.str_repr(),
-                "numbers": self._digest(),
-                "data": list(self._observed.values()),
-            }
+            return {**record, "model": self._description, "data": self._observed}
         draws = [{"name": name, "values": values} for name, values in self._given[0].items()]
         return {**record, "draws": draws, "own_sampler": self._sample is not None}
 
@@ -235,6 +302,8 @@ class Posterior(Input):
             return None
         posterior = cls(None, family=record["family"], observations=record["observations"])
         posterior._given = {one["name"]: one["values"] for one in record["draws"]}, None
+        if posterior._family is not None:
+            posterior._reading = tuple(record.get("roles", posterior._family.names)), []
         return posterior
 
 

@@ -111,7 +111,7 @@ def _error(simulator: Simulator, job: Job, run: int, failure: Failure) -> Simula
     kind = OutputLimitError if failure.over_limit else SimulationError
     error = kind(
         f"In run {run}, with seed {job.seeds[0]}, the simulator {failure.reason}\n"
-        + "\n".join(["Parameters:", *lines])
+        + "\n".join(["Parameters:", *lines, *_without_moments(job, failure)])
         + "\nThe finished runs are kept (error.study). error.replay() repeats this run for a "
         'debugger; on_error="skip" goes on, and leaves out only the values that are missing.'
         + remote,
@@ -119,6 +119,16 @@ def _error(simulator: Simulator, job: Job, run: int, failure: Failure) -> Simula
     )
     error.run, error.seed, error.parameters = run, job.seeds[0], parameters
     return error
+
+
+def _without_moments(job: Job, failure: Failure) -> list[str]:
+    """A line for each input whose ``mean`` is NaN, which may be where a NaN output came from."""
+    return [
+        f"If the simulator reads x[{name!r}].mean or .sd: they are NaN, since that input does not "
+        "define them. Use .params or .sample(), or give a Posterior a family=."
+        for name, one in job.distributions.items()
+        if "NaN" in failure.reason and isinstance(one.mean, float) and np.isnan(one.mean)
+    ]
 
 
 def _short(value: Any) -> str:

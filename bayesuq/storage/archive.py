@@ -25,7 +25,7 @@ from ..inputs.base import METHODS, Draws, Input
 from ..procedures import PROCEDURES, Procedure
 from ..simulation.ledger import DONE, WITHDRAWN, Ledger, Request
 from ..simulation.settings import RunSettings
-from .stored_inputs import description, digest, rebuild
+from .stored_inputs import code_warnings, description, difference, rebuild
 
 FORMAT, VERSION = "bayesuq-study", 2
 #: A file is read whole, so a larger one could exhaust the memory.
@@ -231,8 +231,13 @@ def reattached(stored: Stored, given: Mapping[str, Input], path: StrPath) -> dic
     """The file's inputs, with the user's own objects in place of those that they match."""
     inputs = {name: block.input for name, block in stored.space.blocks.items()}
     for name, one in given.items():
-        if name not in inputs or digest(one) != digest(inputs[name]):
+        one.validate()
+        reason = difference(one, inputs[name]) if name in inputs else f"it has {list(inputs)}"
+        if reason is not None:
             raise FileError(
-                f"{os.fspath(path)} has no input {name!r} with these data and settings."
+                f"{os.fspath(path)} has no input {name!r} with these data and settings: {reason}."
             )
+        notes = code_warnings(name, one, inputs[name])
+        stored.warnings.extend(notes)
+        errors.emit(notes)
     return inputs | dict(given)

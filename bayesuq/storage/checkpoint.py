@@ -13,7 +13,7 @@ from ..errors import FileError
 from ..inputs.base import Input
 from ..simulation.ledger import DONE, Ledger
 from . import archive
-from .stored_inputs import digest
+from .stored_inputs import code_warnings, difference
 
 #: Writing takes at most about one part in so many of the time.
 _PATIENCE = 10
@@ -62,17 +62,19 @@ class Checkpoint:
         if list(stored.space.blocks) != list(inputs):
             raise self._other(f"its inputs are {list(stored.space.blocks)}, not {list(inputs)}")
         for name, one in inputs.items():
-            if digest(one) != digest(stored.space.blocks[name].input):
-                raise self._other(f"its input {name!r} has other data or settings")
+            kept = stored.space.blocks[name].input
+            if (reason := difference(one, kept)) is not None:
+                raise self._other(f"its input {name!r} has other data or settings ({reason})")
+            stored.warnings.extend(code_warnings(name, one, kept))
         if own is None or _contains(stored.ledger, own):
             return stored
         if _contains(own, stored.ledger):
             return None
         raise self._other("it holds runs that this study does not, and the reverse")
 
-    def _other(self, difference: str) -> FileError:
+    def _other(self, reason: str) -> FileError:
         return FileError(
-            f"The file {os.fspath(self.path)} belongs to another study: {difference}. It was "
+            f"The file {os.fspath(self.path)} belongs to another study: {reason}. It was "
             "left as it is: choose another path, or open it with Study.load."
         )
 

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import json
+import weakref
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from ..errors import InputError
+from ..errors import BayesUQWarning, CheckpointWarning, InputError
 from ..inputs.base import Distribution, Draws, Input
 from ..inputs.kinds import KINDS, kind_of
+from ..inputs.sampling.graphs import printed_form
 from ..procedures import Procedure
+from ..simulation.fingerprint import fingerprint
 
 _KEYS = (
     "kind",
@@ -23,7 +27,10 @@ _KEYS = (
     "partial",
     "rate",
     "parts",
+    "code",
 )
+#: The result of `_code` for each living input, by its id: a user's input need not be hashable.
+_known_code: dict[int, list[str]] = {}
 
 
 class Detached(Input):
@@ -90,19 +97,86 @@ def description(one: Input) -> dict[str, Any]:
         one.partial,
         one.rate,
         one.parts(),
+        _code(one),
     )
     return dict(zip(_KEYS, values, strict=True))
 
 
 def rebuild(stored: dict[str, Any]) -> Input:
     """The input that a file describes. Only this package's own classes are ever made."""
+    stored = _in_format_2(stored)
     kind = KINDS.get(stored["kind"])
     return (kind.from_record(stored["record"]) if kind else None) or Detached(stored)
 
 
+def _in_format_2(stored: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 has no hash of the user's code, and spreads a PyMC model over two keys."""
+    record = dict(stored["record"])
+    if "code" not in stored and {"model", "numbers", "data"} <= record.keys():
+        record["model"] = {"pymc": printed_form(record["model"], record.pop("numbers"))}
+    return {"code": None, **stored, "record": record}
+
+
+def difference(given: Input, stored: Input) -> str | None:
+    """What shows that a stored input is not the given one; None if it is."""
+    kinds = [one.kind if isinstance(one, Detached) else kind_of(one) for one in (given, stored)]
+    if kinds[0] != kinds[1]:
+        return f"it is a {kinds[1]}, not a {kinds[0]}"
+    if keys := given.record_differences(stored.record()):
+        return f"it differs in {' and '.join(map(repr, keys))}"
+    if tuple(given.parameters) != tuple(stored.parameters):
+        return f"its parameters are {list(stored.parameters)}, not {list(given.parameters)}"
+    return None
+
+
+def code_warnings(name: str, given: Input, stored: Input) -> list[BayesUQWarning]:
+    """A warning if the user's code in an input has been edited, which may be harmless."""
+    now, then = _code(given), _code(stored)
+    if not now or not then or now == then:
+        return []
+    return [
+        CheckpointWarning(
+            f"Input {name!r}: its stored draws and runs came from {', '.join(then)}, and its code "
+            f"is now {', '.join(now)}. After a harmless edit, go on. If the model changed, start "
+            "a new study with a new file."
+        )
+    ]
+
+
+def _code(one: Input) -> list[str] | None:
+    """The name and source hash of each piece of the user's code; None if the file has none.
+
+    It is taken once for each input, since the source file may be edited during a long study.
+    """
+    if isinstance(one, Detached):
+        return one.stored["code"]
+    if id(one) not in _known_code:
+        _known_code[id(one)] = [_source_hash(piece) for piece in one.user_code()]
+        weakref.finalize(one, _known_code.pop, id(one))
+    return _known_code[id(one)]
+
+
+def _source_hash(code: Any) -> str:
+    if not inspect.isclass(code):
+        return fingerprint(code)
+    # Member by member: in a notebook, a class has no source but its methods do.
+    parts = []
+    for base in code.__mro__:
+        if base.__module__.partition(".")[0] in ("bayesuq", "abc", "builtins"):
+            continue
+        for name, member in sorted(vars(base).items()):
+            for wrapped in ("__func__", "fget", "func"):  # Static methods and properties.
+                member = getattr(member, wrapped, member)
+            if inspect.isfunction(member):
+                parts.append(fingerprint(member))
+            elif isinstance(member, int | float | str | tuple) and not name.startswith("__"):
+                parts.append(f"{name}={member!r}")
+    return f"{code.__qualname__} ({hashlib.sha256(repr(parts).encode()).hexdigest()[:8]})"
+
+
 def digest(one: Input) -> str:
-    """A hash of an input's kind, data and settings."""
+    """A checksum of an input's kind, data, settings and code, to print. `difference` compares."""
     described = description(one)
-    identity = [described["kind"], described["record"]]
+    identity = [described[key] for key in ("kind", "record", "parameters", "code")]
     text = json.dumps(identity, default=lambda value: np.asarray(value).tolist(), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()

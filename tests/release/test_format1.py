@@ -5,7 +5,6 @@ place of a run that was not yet planned is pinned: a later release may improve t
 """
 
 import functools
-import importlib.metadata
 import json
 import shutil
 import zipfile
@@ -26,17 +25,6 @@ STATUS = np.array(["pending", "done", "failed", "withdrawn"])
 WITH_CODE = {"own_code": ["gumbel", "scipy"], "models": ["model", "culture"]}
 SIMULATORS = {"decision": cases.newsvendor, "failed_runs": cases.unreliable}
 pytestmark = pytest.mark.filterwarnings("ignore::bayesuq.BayesUQWarning")
-
-
-def with_inputs_passed_again(names):
-    """Parameters for a test that hands the user's inputs to a file written under PyMC 5."""
-    refused = pytest.mark.xfail(
-        not importlib.metadata.version("pymc").startswith("5."),
-        reason="A PyMC model is known by its printed form, which differs between PyMC 5 and 6.",
-        raises=bq.FileError,
-        strict=True,
-    )
-    return [pytest.param(name, marks=[refused] * (name == "models")) for name in names]
 
 
 @pytest.fixture(autouse=True)
@@ -60,8 +48,7 @@ def shown(name):
 
 @functools.cache
 def inputs_of(name):
-    # A regression is known by its draws, whose last digits depend on the libraries and machine.
-    return {key: one for key, one in cases.STUDIES[name][0]().items() if key != "yield"}
+    return cases.STUDIES[name][0]()
 
 
 def copy_of(name, folder):
@@ -131,7 +118,7 @@ def test_a_study_opens_whole_and_survives_another_save(name, tmp_path):
         assert_analysis_holds_the_file(again, name)
 
 
-@pytest.mark.parametrize("name", with_inputs_passed_again(cases.STUDIES))
+@pytest.mark.parametrize("name", cases.STUDIES)
 def test_a_study_knows_its_own_data_and_settings(name, tmp_path):
     path = FOLDER / f"{name}.bayesuq"
     bq.Study.load(path).save(tmp_path / "again.bayesuq")
@@ -141,9 +128,7 @@ def test_a_study_knows_its_own_data_and_settings(name, tmp_path):
         bq.Study.load(path, inputs={next(iter(inputs_of(name))): bq.Exponential(cases.OTHER)})
 
 
-@pytest.mark.parametrize(
-    "name", with_inputs_passed_again(n for n in cases.STUDIES if n != "open_runs")
-)
+@pytest.mark.parametrize("name", [n for n in cases.STUDIES if n != "open_runs"])
 def test_stored_runs_replay(name):
     code = {key: inputs_of(name)[key] for key in WITH_CODE.get(name, [])}
     study = bq.Study.load(FOLDER / f"{name}.bayesuq", inputs=code)
@@ -198,7 +183,7 @@ def test_a_finished_study_takes_more_runs():
     assert_has_runs(study, raw("kinds"), np.arange(80))
 
 
-@pytest.mark.parametrize("name", with_inputs_passed_again(cases.UNFINISHED))
+@pytest.mark.parametrize("name", cases.UNFINISHED)
 def test_an_unfinished_checkpoint_continues_with_the_same_call(name, tmp_path):
     stored, path = raw(name), copy_of(name, tmp_path)
     (request,), (budget, made) = stored["requests"], cases.UNFINISHED[name]

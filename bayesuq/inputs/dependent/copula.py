@@ -329,6 +329,10 @@ class Copula(Input):
             dict(zip(self.parameters, values.tolist(), strict=True)), mean, generate, sd
         )
 
+    def user_code(self) -> list[Any]:
+        inner = [code for one in self.marginals.values() for code in one.user_code()]
+        return super().user_code() + inner
+
     def record(self) -> dict[str, Any]:
         marginals = [
             {"name": name, "family": f"{type(one).__name__}", "record": one.record()}

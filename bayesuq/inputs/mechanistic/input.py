@@ -15,7 +15,7 @@ from ...procedures import Procedure
 from ..base import Distribution, Draws, Input
 from ..sampling.priors import Prior, prior_record
 from ..validation import snapshot
-from . import checks, fitting, posterior, resampling
+from . import checks, fitting, posterior, resampling, symbols
 from .dynamics import Step
 from .problem import Problem, pose
 
@@ -176,6 +176,7 @@ class Mechanistic(Input):
         data, model = self._problem.data, self._problem.dynamics
         return {
             "step": self._step_name(),
+            "step_operations": symbols.digest(self._problem.filter.new),
             "batches": list(data.labels),
             "observed": list(data.states),
             "times": data.times,

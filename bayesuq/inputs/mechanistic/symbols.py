@@ -6,6 +6,7 @@ compiled loop.
 
 from __future__ import annotations
 
+import hashlib
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -226,6 +227,21 @@ def evaluator(outputs: Sequence[Symbol]) -> Callable[[Mapping[str, Any]], list[A
         return [values[output.index] for output in outputs]
 
     return evaluate
+
+
+def digest(outputs: Sequence[Symbol]) -> str:
+    """A hash of what the outputs compute, whatever the order of the statements that made them."""
+    texts: dict[int, str] = {}
+    for node in outputs[0].graph.needed(outputs):
+        arguments = [texts[i] for i in node.arguments]
+        if node.operation in ("add", "multiply"):
+            arguments.sort()
+        # The last digits of a computed number, such as np.log(2), can depend on the machine.
+        value = f"{node.value:.12g}" if node.operation == "number" else node.value
+        texts[node.index] = hashlib.sha256(
+            f"{node.operation}{value}{arguments}".encode()
+        ).hexdigest()
+    return hashlib.sha256("".join(texts[one.index] for one in outputs).encode()).hexdigest()
 
 
 def statements(outputs: Sequence[Symbol], places: Mapping[str, str]) -> list[str]:

@@ -18,6 +18,9 @@ from ..families.bounded import Beta
 _BETA = Beta(None)
 #: A mean yield with a larger logit is 0 or 1 to 43 digits, and its shapes would soon underflow.
 _MAX_LOGIT = 100.0
+#: Library versions move the draws of one fit by about 1e-13 of their size, and other data by far
+#: more than this.
+_ROUNDING = 1e-9
 
 
 def shapes_of(logit: Array, log_precision: Array) -> Array:
@@ -120,6 +123,14 @@ class ProductYield(Input):
             "diagnostics": dict(self._diagnostics),
             "warnings": [[type(note).__name__, str(note)] for note in self.warnings],
         }
+
+    def record_differences(self, record: dict[str, Any]) -> list[str]:
+        # The estimate, the diagnostics and the warnings all follow from the same fit.
+        ours, theirs = self.record(), np.asarray(record["shapes"])
+        keys = [key for key in ("method", "observations") if ours[key] != record[key]]
+        if self.shapes.shape != theirs.shape or not np.allclose(self.shapes, theirs, _ROUNDING, 0):
+            keys.append("shapes")
+        return keys
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> ProductYield:

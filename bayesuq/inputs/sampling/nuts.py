@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
 import warnings
 from collections import OrderedDict
@@ -101,20 +100,24 @@ def sample(
     """At least ``count`` posterior draws of the named variables.
 
     ``build()`` gives the model, and is called and compiled only once for each ``key``; ``data``
-    replaces the model's ``pm.Data`` containers. A fit that fails the checks is repeated once
-    with smaller steps and longer chains before it is reported. ``options`` go to nutpie.
+    replaces the model's ``pm.Data`` containers. No other Deterministic is stored. A fit that
+    fails the checks is repeated once with smaller steps and longer chains before it is reported.
+    ``options`` go to nutpie.
     """
     pymc()
     with quiet():
         import nutpie
 
-    compiled = cached(key, lambda: nutpie.compile_pymc_model(build(), freeze_model=False))
+    compiled = cached(
+        None if key is None else (key, tuple(names)),
+        lambda: nutpie.compile_pymc_model(build(), freeze_model=False, var_names=list(names)),
+    )
     compiled = compiled.with_data(**data) if data else compiled
     length = max(-(-count // CHAINS), _MIN_LENGTH)
     for longer, accept in ((1, target_accept), (_RETRY_LENGTH, max(_RETRY_ACCEPT, target_accept))):
         try:
             with quiet():
-                trace = nutpie.sample(
+                running = nutpie.sample(
                     compiled,
                     draws=length * longer,
                     tune=tune * longer,
@@ -123,8 +126,10 @@ def sample(
                     target_accept=accept,
                     progress_bar=False,
                     save_warmup=False,
+                    blocking=False,
                     **options,
                 )
+                trace = _finished(running)
         except RuntimeError as error:
             raise InputError(
                 "NUTS could not sample this model. Check that the priors allow the data and that "
@@ -136,6 +141,15 @@ def sample(
         if not chains.warnings:
             break
     return chains
+
+
+def _finished(running: Any) -> Any:
+    """The trace. Left to wait by itself, nutpie answers Ctrl-C with a trace padded with NaN."""
+    try:
+        return running.wait()
+    except BaseException:
+        running.cancel()
+        raise
 
 
 def diagnose(values: dict[str, Array], divergences: int, sampler: str) -> Chains:
@@ -176,46 +190,3 @@ def to_arviz(posterior: Mapping[str, Array]) -> Any:
         if az.__version__.startswith("0."):
             return az.from_dict(posterior=dict(posterior))
         return az.from_dict({"posterior": dict(posterior)})
-
-
-def from_arviz(container: Any) -> tuple[dict[str, Array], int] | None:
-    """The posterior arrays and the divergences in either ArviZ container; None for other things."""
-    kind = type(container).__name__
-    if kind not in ("InferenceData", "DataTree", "Dataset"):
-        return None
-    if kind != "Dataset" and not hasattr(container, "posterior"):
-        raise InputError("The ArviZ container has no posterior group. Pass what pm.sample returns.")
-    posterior = container if kind == "Dataset" else container["posterior"]
-    values = {
-        str(name): np.asarray(variable.transpose("chain", "draw", ...))
-        for name, variable in posterior.data_vars.items()
-    }
-    stats = getattr(container, "sample_stats", {})
-    return values, int(np.sum(np.asarray(stats["diverging"]))) if "diverging" in stats else 0
-
-
-def shape_of(variable: Any) -> tuple[int, ...]:
-    """The shape of a variable of a PyMC model."""
-    with quiet():
-        return tuple(int(n) for n in variable.shape.eval(mode="FAST_COMPILE"))
-
-
-def observed_data(model: Any) -> dict[str, Array]:
-    """The data of each observed variable of a PyMC model."""
-    with quiet():
-        return {
-            variable.name: np.asarray(model.rvs_to_values[variable].eval(mode="FAST_COMPILE"))
-            for variable in model.observed_RVs
-        }
-
-
-def graph_digest(variables: Sequence[Any]) -> str:
-    """A hash of every number that these variables of a model depend on."""
-    from pytensor.graph import graph_inputs
-
-    found = set()
-    for leaf in graph_inputs(variables):
-        value = leaf.get_value() if hasattr(leaf, "get_value") else getattr(leaf, "data", None)
-        if isinstance(value, np.ndarray | np.number):
-            found.add(hashlib.sha256(np.asarray(value, dtype=float).tobytes()).digest())
-    return hashlib.sha256(b"".join(sorted(found))).hexdigest()

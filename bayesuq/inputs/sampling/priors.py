@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, suggest
-from . import nuts
+from . import graphs
 
 
 class Prior:
@@ -44,6 +45,10 @@ class Prior:
 class _Described(Prior):
     """What a saved study keeps of a PyMC ``.dist()``."""
 
+    def __init__(self, description: graphs.Description) -> None:
+        super().__init__(description["pymc"])
+        self.description = description
+
 
 def add_prior(pm: Any, name: str, prior: Any, **options: Any) -> Any:
     """Put a `Prior`, or a PyMC ``.dist()``, into the current model under this name."""
@@ -76,14 +81,18 @@ def prior_record(prior: Any) -> Any:
     if prior is None:
         return None
     if isinstance(prior, _Described):
-        return {"pymc": prior.name}
+        return prior.description
     if isinstance(prior, Prior):
         return {"name": prior.name, "arguments": prior.arguments}
     if isinstance(prior, Mapping):
         return {"each": {name: prior_record(one) for name, one in prior.items()}}
-    from pymc.printing import str_for_dist
+    return _description(prior, graphs.operations_digest([prior]))
 
-    return {"pymc": f"{str_for_dist(prior)} {nuts.graph_digest([prior])[:8]}"}
+
+@functools.lru_cache
+def _description(prior: Any, state: str) -> graphs.Description:
+    """Kept until the prior's numbers change, since a checkpoint asks for it at every write."""
+    return graphs.describe_distribution(prior)
 
 
 def prior_from_record(record: Any) -> Any:
@@ -93,5 +102,5 @@ def prior_from_record(record: Any) -> Any:
     if "each" in record:
         return {name: prior_from_record(one) for name, one in record["each"].items()}
     if "pymc" in record:
-        return _Described(record["pymc"])
+        return _Described(record)
     return Prior(record["name"], **record["arguments"])
