@@ -22,6 +22,7 @@ from ..sampling import bootstrap, nuts
 from . import correlation, coupling
 from .marginals import fitted_marginal
 
+#: Resamples behind the correlations between estimates, which then have an error near 0.03.
 _LINK_RESAMPLES = 1000
 
 
@@ -37,6 +38,16 @@ class Copula(Input):
         are allowed; `Categorical` is not, since its labels have no order.
     eta : float
         The shape of the LKJ prior of the correlations; 1 is uniform over all valid matrices.
+
+    Examples
+    --------
+    >>> pair = bq.Copula({"a": bq.Poisson([1, 4, 2, 6]), "b": bq.Exponential([0.5, 2, 3, 4])})
+    >>> pair.parameters
+    ('a.rate', 'b.rate', 'spearman[a,b]')
+
+    References
+    ----------
+    Xie, Nelson and Barton (2014); Lewandowski, Kurowicka and Joe (2009) for the prior.
     """
 
     invertible = True

@@ -16,7 +16,10 @@ from ..._arrays import Array
 
 #: The smallest eigenvalue of a valid matrix, and of a repaired one.
 MIN_EIGENVALUE, REPAIRED_EIGENVALUE = 1e-9, 1e-4
+#: Terms of the series in `Ranked.untie`. The k-th is at most the correlation to the power k.
 _HERMITE_TERMS = 60
+#: Alternating projections stop once no entry moves by more than this, or after so many rounds.
+_SETTLED, _PROJECTIONS = 1e-6, 200
 
 
 def pair_names(label: str, names: Sequence[str]) -> list[str]:
@@ -72,14 +75,14 @@ def nearest(pairs: Array) -> Array:
     matrices = to_matrices(pairs)
     correction, diagonal = np.zeros(matrices.shape), np.arange(matrices.shape[1])
     definite, active = matrices.copy(), np.arange(len(pairs))
-    for _ in range(200):
+    for _ in range(_PROJECTIONS):
         shifted = matrices[active] - correction[active]
         eigenvalues, vectors = np.linalg.eigh(shifted)
         floored = np.maximum(eigenvalues, REPAIRED_EIGENVALUE)[:, None, :]
         definite[active] = (vectors * floored) @ vectors.transpose(0, 2, 1)
         correction[active], matrices[active] = definite[active] - shifted, definite[active]
         matrices[:, diagonal, diagonal] = 1.0
-        active = active[np.abs(definite[active] - matrices[active]).max(axis=(1, 2)) > 1e-6]
+        active = active[np.abs(definite[active] - matrices[active]).max(axis=(1, 2)) > _SETTLED]
         if not active.size:
             break
     return of_covariances(definite)[1]

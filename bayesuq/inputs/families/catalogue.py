@@ -18,6 +18,8 @@ from .continuous import Exponential, Gamma, LogNormal, Normal, Weibull
 from .discrete import Bernoulli, Categorical, NegativeBinomial, Poisson
 from .family import Family
 
+#: The search for a maximum starts with steps of a few standard errors of a small sample.
+_FIRST_STEP = 0.2
 CONTINUOUS = (Normal, LogNormal, Exponential, Gamma, Weibull, Beta, Uniform, Triangular)
 FAMILIES: dict[str, type[Family]] = {
     kind.__name__: kind for kind in (*CONTINUOUS, Bernoulli, Categorical, Poisson, NegativeBinomial)
@@ -57,6 +59,12 @@ def rank_families(
         A row a family: ``aic`` at the maximum likelihood, ``delta_aic`` from the best,
         ``distance`` between the distribution functions, and the Anderson-Darling ``p_value``.
         The best family can still fit badly: look at its p-value.
+
+    Examples
+    --------
+    >>> times = np.random.default_rng(1).lognormal(0, 1, 100)
+    >>> bq.rank_families(times, families=[bq.Normal, bq.LogNormal]).index[0]
+    'LogNormal'
     """
     values = validation.numbers_of("rank_families", data)
     validation.require_count("rank_families", values, 3)
@@ -75,7 +83,8 @@ def rank_families(
             raise
         theta, log_likelihood = _maximum_likelihood(family)
         # A fitted end point flatters the likelihood twice as much as an ordinary parameter.
-        aic = 2 * (len(theta) + 2 * (not family.regular)) - 2 * log_likelihood
+        penalty = len(theta) if family.regular else len(theta) + 2
+        aic = 2 * penalty - 2 * log_likelihood
         p_value = goodness.goodness_of_fit(family)[1]
         rows[kind.__name__] = (aic, goodness.distance_at(family, theta), p_value)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["aic", "distance", "p_value"])
@@ -86,7 +95,7 @@ def rank_families(
 def _maximum_likelihood(family: Family) -> tuple[Array, float]:
     values, counts = np.unique(family.recorded, return_counts=True)
     start = family.to_coordinates(family.starting_point()[None])[0]
-    scale = np.full(len(start), 0.2)
+    scale = np.full(len(start), _FIRST_STEP)
     scale[0] *= family.standard_error(*family.starting_point())
 
     def loss(move: Array) -> float:

@@ -19,6 +19,7 @@ from . import resampling
 from .continuous import GammaRate
 from .family import Family
 
+#: More labels than this are taken for measurements that were passed by mistake.
 MAX_CATEGORIES = 200
 #: A negative binomial whose variance exceeds its mean by this fraction stands in for a Poisson.
 POISSON_LIMIT = 1e-6

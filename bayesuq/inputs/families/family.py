@@ -26,6 +26,8 @@ from . import goodness, resampling
 PLAUSIBLE = 30.0
 #: A plot of the fit goes beyond the data by this part of their range, in so many steps.
 _PLOT_MARGIN, _PLOT_POINTS = 0.15, 200
+#: Exact draws are picked from up to so many times as many, and this many in all: they are cheap.
+_MAX_SURPLUS, _SURPLUS_DRAWS = 8, 32_000
 
 
 class Family(Input):
@@ -41,6 +43,12 @@ class Family(Input):
     rounded_to : float, optional
         The step to which the data were rounded, such as 1 for whole days. Each value then
         stands for its rounding interval, so a zero means "less than half a step".
+
+    Examples
+    --------
+    >>> gaps = bq.Exponential([2.1, 0.7, 3.4, 1.2, 1.9])
+    >>> gaps.draw(1000, rng=1).to_frame().shape
+    (1000, 1)
     """
 
     names: ClassVar[tuple[str, ...]]
@@ -442,7 +450,7 @@ class Family(Input):
 
 
 def _surplus(count: int) -> int:
-    return int(np.clip(32_000 // count, 1, 8))
+    return int(np.clip(_SURPLUS_DRAWS // count, 1, _MAX_SURPLUS))
 
 
 def _stratified(values: Array, count: int, rng: np.random.Generator) -> Array:

@@ -11,7 +11,10 @@ from ...errors import BayesUQWarning, InputError, RepairWarning, SmallSampleWarn
 
 #: The fitted family counts as so many observations when the default bootstrap resamples.
 SMOOTHING = 20
+#: Fewer observations give too few distinct resamples for an interval.
 MIN_RELIABLE = 5
+#: Resamples are made in blocks of so many numbers, which fit a processor's cache.
+_BLOCK_CELLS = 200_000
 
 
 def resamples(data: Array, count: int, rng: np.random.Generator) -> Array:
@@ -38,7 +41,8 @@ def until_valid(make: Callable[[int], Array], count: int, width: int) -> tuple[A
     missing, redrawn = count, 0
     while missing:
         with np.errstate(all="ignore"):
-            made = np.concatenate([make(s.stop - s.start) for s in chunks(missing, width, 200_000)])
+            blocks = chunks(missing, width, _BLOCK_CELLS)
+            made = np.concatenate([make(s.stop - s.start) for s in blocks])
         good = np.isfinite(made).all(axis=1)
         kept.append(made[good])
         missing -= int(good.sum())

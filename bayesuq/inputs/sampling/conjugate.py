@@ -35,7 +35,8 @@ class GammaPosterior:
         return rng.standard_gamma(self.shape, (count, 1)) / self.rate
 
     def mode(self) -> Array:
-        return np.array([(self.shape - (self.shape > 1)) / self.rate])
+        shape = self.shape - 1 if self.shape > 1 else self.shape
+        return np.array([shape / self.rate])
 
     def covariance(self) -> Array:
         return np.array([[self.shape / self.rate**2]])
@@ -52,7 +53,7 @@ class DirichletPosterior:
         return rng.dirichlet(self.weights, count)[:, : self.keep]
 
     def mode(self) -> Array:
-        weights = self.weights - (self.weights.min() > 1)
+        weights = self.weights - 1 if self.weights.min() > 1 else self.weights
         return (weights / weights.sum())[: self.keep]
 
     def covariance(self) -> Array:
@@ -74,7 +75,7 @@ class NormalPosterior:
 
     @property
     def _first(self) -> int:
-        return int(np.isinf(self.kappa))
+        return 1 if np.isinf(self.kappa) else 0
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         sd = np.sqrt(self.beta / rng.standard_gamma(self.alpha, count))

@@ -18,6 +18,12 @@ class Prior:
     ``Prior("Gamma", alpha=1, beta=1)`` is ``pm.Gamma.dist(alpha=1, beta=1)``. Two joint
     priors have names of their own: ``Prior("NormalInverseGamma", mu=, kappa=, alpha=, beta=)``
     and ``Prior("NormalInverseWishart", mu=, kappa=, nu=, psi=)``.
+
+    Examples
+    --------
+    >>> prior = bq.Prior("Gamma", alpha=2, beta=1)
+    >>> bq.Poisson([3, 0, 2], prior=prior).draw(rng=1).diagnostics
+    {'sampler': 'exact'}
     """
 
     def __init__(self, name: str, /, **arguments: Any) -> None:
