@@ -28,7 +28,7 @@ class Draws:
     parameters : tuple of str
     values : ndarray, shape (draws, parameters)
     diagnostics : dict
-        The sampler and, after NUTS, R-hat, effective sample size and divergences.
+        The sampler and, unless draws are exact, R-hat, effective size, divergences and Pareto k.
     warnings : tuple of BayesUQWarning
     """
 

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Array, correlation_of, matrix_root, normal_scores, significant
-from ...errors import BayesUQWarning, InputError, RepairWarning, about
+from ..._arrays import Array, correlation_of, matrix_root, normal_scores
+from ...errors import BayesUQWarning, InputError, RepairWarning, about, choose
 from ...procedures import Procedure
 from .. import validation
 from ..base import Distribution, Draws, Fitted, Input
 from ..families.catalogue import FAMILIES
 from ..families.discrete import Categorical
 from ..families.family import Family
-from ..sampling import bootstrap, nuts
-from . import correlation, coupling
+from ..sampling import bootstrap
+from ..sampling.samplers import SAMPLERS
+from . import correlation, coupling, dependence
 from .marginals import fitted_marginal
 
 #: Resamples behind the correlations between estimates, which then have an error near 0.03.
@@ -38,6 +39,8 @@ class Copula(Input):
         are allowed; `Categorical` is not, since its labels have no order.
     eta : float
         The shape of the LKJ prior of the correlations; 1 is uniform over all valid matrices.
+    sampler : {"auto", "nuts"}
+        As for a `Family`, for the correlations. Each marginal has its own.
 
     Examples
     --------
@@ -52,15 +55,18 @@ class Copula(Input):
 
     invertible = True
 
-    def __init__(self, marginals: Mapping[str, Family], *, eta: float = 1.0) -> None:
+    def __init__(
+        self, marginals: Mapping[str, Family], *, eta: float = 1.0, sampler: str = "auto"
+    ) -> None:
         self.marginals = dict(marginals) if isinstance(marginals, Mapping) else marginals
-        self.eta = eta
+        self.eta, self.sampler = eta, sampler
 
     def __repr__(self) -> str:
         return f"Copula({self.marginals})"
 
     def validate(self) -> None:
         self.recorded  # noqa: B018
+        choose("sampler", self.sampler, SAMPLERS)
 
     @cached_property
     def recorded(self) -> Array:
@@ -183,9 +189,7 @@ class Copula(Input):
         own = [
             one.sample_parameters(count, "bayes", procedure, rng) for one in self.marginals.values()
         ]
-        statistics = self._statistics()
-        key = ("copula", len(self.marginals), self.eta)
-        chains = nuts.sample(key, self.model, statistics, ["correlation"], count, rng, tune=200)
+        chains = dependence.sample(self.recorded, self.eta, self.sampler, count, rng)
         pairs = chains.flat("correlation", count)
         pairs, repaired = _repaired(self._ranked.untie(pairs, normal_scores(self.recorded), pairs))
         values = np.hstack(
@@ -255,37 +259,13 @@ class Copula(Input):
             root[:, columns] = block @ np.linalg.solve(matrix_root(block.T @ block), wanted)
         return root
 
-    def _statistics(self) -> dict[str, Any]:
-        m, d = self.recorded.shape
-        # Ranks cannot tell a correlation from 1 more finely than about 1 / m**2.
-        observed = (1 - m**-2.0) * correlation_of(normal_scores(self.recorded)) + np.eye(d) / m**2
-        return {
-            "scatter_root": significant(matrix_root((m - 1) * observed), 34),
-            "freedom": m - 1.0,
-        }
-
     def model(self) -> Any:
         """The PyMC model of the dependence: a Gaussian copula with an LKJ prior.
 
         Its likelihood is that of the data's normal scores. Each marginal has its own `model`.
         """
         self.validate()
-        pm, d = nuts.pymc(), len(self.marginals)
-        import pytensor.tensor as pt
-
-        with pm.Model() as model:
-            data = {name: pm.Data(name, value) for name, value in self._statistics().items()}
-            # The scores' spreads are left free: the marginals are estimated too.
-            factor, matrix, _ = pm.LKJCholeskyCov(
-                "lkj", n=d, eta=self.eta, sd_dist=pm.LogNormal.dist(0, 1), store_in_trace=False
-            )
-            pm.Deterministic("correlation", matrix[np.tril_indices(d, -1)])
-            whitened = pt.linalg.solve_triangular(factor, data["scatter_root"], lower=True)
-            log_determinant = pt.log(pt.diagonal(factor)).sum()
-            pm.Potential(
-                "normal_scores", -data["freedom"] * log_determinant - (whitened**2).sum() / 2
-            )
-        return model
+        return dependence.model_of(self.recorded, self.eta)
 
     def estimate(self) -> Array:
         pairs = _repaired(self._normal_correlations(np.ones((1, self.observations))))[0]

@@ -12,8 +12,11 @@ from ..._arrays import Array
 from ...errors import InputError
 from .. import validation
 from ..sampling.bootstrap import row_moments
-from .continuous import SMALL_SHAPE
+from .continuous import LOG_LIKELIHOOD_ERROR, SMALL_SHAPE
 from .family import Family
+
+#: Standardised data keep so many decimals of their range, which a change of units leaves alone.
+_KEPT_DECIMALS = 7
 
 
 class Beta(Family):
@@ -66,16 +69,18 @@ class Beta(Family):
         pm.Potential("flat_logit", pm.math.log(error) - SMALL_SHAPE * (1 / alpha + 1 / beta))
         return alpha, beta
 
-    def statistics(self, data: Array) -> dict[str, Any]:
+    def condensed(self, data: Array) -> tuple[Array, Array]:
+        # Two values can have the data's means of log(x) and log(1 - x), which are sufficient.
         logs = np.array([np.log(data).mean(), np.log1p(-data).mean()])
-        return {"count": float(len(data)), "mean_logs": logs}
-
-    def log_likelihood(self, pm: Any, statistics: dict[str, Any], *theta: Any) -> Any:
-        from pytensor.tensor import gammaln
-
-        (alpha, beta), logs = theta, statistics["mean_logs"]
-        normaliser = gammaln(alpha + beta) - gammaln(alpha) - gammaln(beta)
-        return statistics["count"] * (normaliser + alpha * logs[0] + beta * logs[1])
+        product, total = np.exp(2 * logs[0]), np.exp(2 * logs[0]) - np.expm1(2 * logs[1])
+        upper = (total + np.sqrt(max(total**2 - 4 * product, 0.0))) / 2
+        pair = np.array([product / upper, upper])
+        with np.errstate(all="ignore"):
+            error = np.abs([np.log(pair).mean(), np.log1p(-pair).mean()] - logs).max()
+        # Near 0 or 1 the pair is lost in rounding, which the precision magnifies.
+        if error * len(data) * self._fit(data).sum() < LOG_LIKELIHOOD_ERROR:
+            return pair, np.full(2, len(data) / 2)
+        return super().condensed(data)
 
 
 class _Ends(Family):
@@ -90,8 +95,9 @@ class _Ends(Family):
         within: Sequence[float] | None = None,
         prior: Any = None,
         rounded_to: float | None = None,
+        sampler: str = "auto",
     ) -> None:
-        super().__init__(data, prior=prior, rounded_to=rounded_to)
+        super().__init__(data, prior=prior, rounded_to=rounded_to, sampler=sampler)
         self.within = None if within is None else [float(end) for end in within]
 
     def options(self) -> dict[str, Any]:
@@ -123,9 +129,13 @@ class _Ends(Family):
     def standard_error(self, *theta: Any) -> Any:
         return self.moments(*theta)[1]
 
-    def standardised(self) -> tuple[Array, Any, Any]:
+    def standardised(self) -> tuple[Family, Any, Any]:
         lowest, extent = self.data.min(), np.ptp(self.data)
-        return np.round((self.data - lowest) / extent, 7), extent, lowest
+        data, within = (
+            np.round((np.asarray(one) - lowest) / extent, _KEPT_DECIMALS)
+            for one in (self.data, self.limits())
+        )
+        return self.with_data(data, within=within), extent, lowest
 
     def constants(self, data: Array) -> dict[str, Any]:
         return {"lowest": data.min(), "highest": data.max(), "size": float(len(data))}
@@ -148,7 +158,7 @@ class Uniform(_Ends):
 
     Parameters
     ----------
-    data, prior, rounded_to
+    data, prior, rounded_to, sampler
         As for every `Family`.
     within : (float, float), optional
         Limits that the quantity cannot pass, such as ``(0, 1)`` for a proportion. A drawn end

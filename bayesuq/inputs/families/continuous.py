@@ -1,7 +1,7 @@
 """Families on the real line and on the positive numbers.
 
-Default priors are flat in a location and in the log of a scale or shape. Where NUTS samples
-them, the location is written as a multiple of its standard error, which removes the funnel
+Default priors are flat in a location and in the log of a scale or shape. In a PyMC model
+the location is written as a multiple of its standard error, which removes the funnel
 that a handful of observations would otherwise give.
 """
 
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._arrays import Array
+from ..._arrays import Array, significant
 from .. import validation
 from ..sampling.bootstrap import row_moments
 from ..sampling.conjugate import GammaPosterior, NormalPosterior
@@ -22,6 +22,13 @@ from .family import Family
 
 #: The default prior of a shape parameter fades below this, where it would swamp a mean.
 SMALL_SHAPE = 0.05
+#: Standardised data keep so many binary digits, which a change of units leaves alone.
+_KEPT_BITS = 34
+#: An error of this size in a log-likelihood is far below what any number of draws could show.
+LOG_LIKELIHOOD_ERROR = 1e-4
+#: So many weighted values stand in for a Weibull's data, if they give its likelihood at these
+#: multiples of the estimated shape, which reach far into the posterior's tail.
+_NODES, _CHECKED_SHAPES = 16, (1.0, 2.0)
 
 
 class _NormalOnScale(Family):
@@ -102,7 +109,7 @@ class Normal(_NormalOnScale):
 
     Parameters
     ----------
-    data, prior, rounded_to
+    data, prior, rounded_to, sampler
         As for every `Family`. The conjugate prior is ``Prior("NormalInverseGamma", mu=, kappa=,
         alpha=, beta=)``, without ``mu`` and ``kappa`` when the mean is known.
     mean : float, optional
@@ -118,8 +125,9 @@ class Normal(_NormalOnScale):
         mean: float | None = None,
         prior: Any = None,
         rounded_to: float | None = None,
+        sampler: str = "auto",
     ) -> None:
-        super().__init__(data, prior=prior, rounded_to=rounded_to)
+        super().__init__(data, prior=prior, rounded_to=rounded_to, sampler=sampler)
         if mean is not None:
             self.known_mean = float(validation.numbers_of("Normal's known mean", [mean])[0])
 
@@ -264,9 +272,9 @@ class _ShapeScale(Family):
     names = ("shape", "scale")
     support = (0.0, np.inf)
 
-    def standardised(self) -> tuple[Array, Any, Any]:
+    def standardised(self) -> tuple[Family, Any, Any]:
         unit = self.data.mean()
-        return self.data / unit, np.array([1.0, unit]), 0.0
+        return self.with_data(significant(self.data / unit, _KEPT_BITS)), np.array([1.0, unit]), 0.0
 
     def constants(self, data: Array) -> dict[str, Any]:
         shape, scale = self._fit(data)
@@ -309,7 +317,7 @@ class Gamma(_ShapeScale):
         return theta[0] ** -0.5
 
     def likeliest(self, data: Array) -> Array:
-        gap = max(self.statistics(data)["log_gap"], 1e-15)
+        gap = _log_gap(data)
         shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
         return np.array([shape, data.mean() / shape])
 
@@ -320,16 +328,17 @@ class Gamma(_ShapeScale):
         usual_mean = constants["usual_shape"] * constants["usual_scale"]
         return shape, usual_mean * pm.math.exp(pm.Flat("errors") * error) / shape
 
-    def statistics(self, data: Array) -> dict[str, Any]:
-        gap = -np.log(data / data.mean()).mean()
-        return {"count": float(len(data)), "average": data.mean(), "log_gap": gap}
+    def condensed(self, data: Array) -> tuple[Array, Array]:
+        # Two values can have the data's mean and geometric mean, which are sufficient.
+        gap = _log_gap(data)
+        upper = 1 + np.sqrt(-np.expm1(-2 * gap))
+        pair = data.mean() * np.array([np.exp(-2 * gap) / upper, upper])
+        return (pair, np.full(2, len(data) / 2)) if pair[0] > 0 else super().condensed(data)
 
-    def log_likelihood(self, pm: Any, statistics: dict[str, Any], *theta: Any) -> Any:
-        from pytensor.tensor import gammaln
 
-        ratio = statistics["average"] / theta[1]
-        each = theta[0] * (pm.math.log(ratio) - statistics["log_gap"]) - ratio - gammaln(theta[0])
-        return statistics["count"] * each
+def _log_gap(data: Array) -> float:
+    """The log of the mean over the geometric mean, kept above its rounding error."""
+    return max(float(-np.log(data / data.mean()).mean()), 1e-15)
 
 
 @functools.cache
@@ -340,6 +349,18 @@ def _weibull_table() -> tuple[Array, Array]:
 
 def _weibull_cv(shape: Any) -> Any:
     return np.sqrt(np.expm1(special.gammaln(1 + 2 / shape) - 2 * special.gammaln(1 + 1 / shape)))
+
+
+def _gauss_rule(values: Array, counts: Array) -> tuple[Array, Array]:
+    """Nodes and weights with the first moments of these values (Golub and Welsch 1969)."""
+    basis = np.sqrt(counts / counts.sum())[None]
+    for _ in range(_NODES - 1):
+        vector = values * basis[-1]
+        for _ in range(2):  # Once leaves rounding error that is not orthogonal.
+            vector = vector - (basis @ vector) @ basis
+        basis = np.vstack([basis, vector / np.linalg.norm(vector)])
+    nodes, vectors = np.linalg.eigh((basis * values) @ basis.T)
+    return nodes, counts.sum() * vectors[0] ** 2
 
 
 class Weibull(_ShapeScale):
@@ -376,6 +397,19 @@ class Weibull(_ShapeScale):
     def likeliest(self, data: Array) -> Array:
         shape = np.pi / 6**0.5 / np.log(data).std()
         return np.array([shape, np.exp(np.log(data).mean() + np.euler_gamma / shape)])
+
+    def condensed(self, data: Array) -> tuple[Array, Array]:
+        values, counts = super().condensed(data)
+        if len(values) <= 2 * _NODES or self.prior is not None:
+            return values, counts
+        # The likelihood needs sums of log(x) and of x**shape, which are smooth in log(x).
+        logs = np.log(values / values[-1])
+        nodes, weights = _gauss_rule(logs, counts)
+        shapes = self.likeliest(data)[0] * np.array(_CHECKED_SHAPES)[:, None]
+        errors = np.log((np.exp(shapes * nodes) @ weights) / (np.exp(shapes * logs) @ counts))
+        if len(data) * np.abs(errors).max() < LOG_LIKELIHOOD_ERROR:
+            return values[-1] * np.exp(nodes), weights
+        return values, counts
 
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         shape = self.shape_prior(pm, constants)

@@ -123,17 +123,6 @@ class NegativeBinomial(Family):
         pm.Potential("flat_log_mean", pm.math.log(error))
         return constants["centre"] * pm.math.exp(pm.Flat("errors") * error), cv**-2
 
-    def log_likelihood(self, pm: Any, statistics: dict[str, Any], *theta: Any) -> Any:
-        from pytensor.tensor import gammaln, log1p
-
-        (mean, size), x = theta, statistics["values"]
-        # Past this size the difference of log-gammas is all rounding error, and the limit holds.
-        size = pm.math.minimum(size, 1e7 * (1 + mean))
-        each = (
-            gammaln(x + size) - gammaln(size) - size * log1p(mean / size) - x * log1p(size / mean)
-        )
-        return (statistics["counts"] * each).sum()
-
 
 class Bernoulli(Family):
     """Outcomes 0 and 1, or False and True, with parameter ``p``.

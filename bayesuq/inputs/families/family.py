@@ -11,23 +11,22 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from ..._arrays import Array, significant
-from ...errors import BayesUQWarning, InputError
+from ..._arrays import Array
+from ...errors import BayesUQWarning, choose
 from ...procedures import Procedure
 from .. import checks, validation
 from ..base import Distribution, Draws, Fitted, Input, LaplaceMoments
-from ..sampling import bootstrap, nuts
+from ..sampling import bootstrap
 from ..sampling.conjugate import Conjugate
-from ..sampling.laplace import from_model
-from ..sampling.priors import Prior, add_prior, prior_from_record, prior_record, require_prior
-from . import goodness, resampling
+from ..sampling.priors import Prior, prior_from_record, prior_record
+from ..sampling.samplers import SAMPLERS
+from . import goodness, posterior, resampling
+from .observations import require_support, unrounded
 
 #: A design point's mean and spread stay within this factor of the central draw's.
 PLAUSIBLE = 30.0
 #: A plot of the fit goes beyond the data by this part of their range, in so many steps.
 _PLOT_MARGIN, _PLOT_POINTS = 0.15, 200
-#: Exact draws are picked from up to so many times as many, and this many in all: they are cheap.
-_MAX_SURPLUS, _SURPLUS_DRAWS = 8, 32_000
 
 
 class Family(Input):
@@ -43,6 +42,9 @@ class Family(Input):
     rounded_to : float, optional
         The step to which the data were rounded, such as 1 for whole days. Each value then
         stands for its rounding interval, so a zero means "less than half a step".
+    sampler : {"auto", "nuts"}
+        "auto" draws exactly where it can, and otherwise by importance sampling, which needs no
+        compiling. It turns to NUTS only if that fails its checks.
 
     Examples
     --------
@@ -61,11 +63,20 @@ class Family(Input):
     #: Whether the log-likelihood is smooth at its maximum.
     regular: ClassVar[bool] = True
     invertible = True
+    sampler = "auto"
 
-    def __init__(self, data: Any, *, prior: Any = None, rounded_to: float | None = None) -> None:
+    def __init__(
+        self,
+        data: Any,
+        *,
+        prior: Any = None,
+        rounded_to: float | None = None,
+        sampler: str = "auto",
+    ) -> None:
         self.given = validation.snapshot(data)
         self.prior = prior
         self.rounded_to = rounded_to
+        self.sampler = sampler
 
     # What a family defines. ``theta`` are its parameters, as numbers or as arrays.
 
@@ -119,20 +130,21 @@ class Family(Input):
         """Summaries of the data that `default_prior` uses to centre its variables."""
         return {"size": float(len(data))}
 
-    def standardised(self) -> tuple[Array, Any, Any]:
-        """Unit-free data, and the factor and offset that take their parameters back."""
-        return self.data, 1.0, 0.0
+    def standardised(self) -> tuple[Family, Any, Any]:
+        """This family for unit-free data, and the factor and offset that take parameters back."""
+        return self, 1.0, 0.0
 
-    def statistics(self, data: Array) -> dict[str, Any]:
-        """Sufficient statistics."""
+    def condensed(self, data: Array) -> tuple[Array, Array]:
+        """As few values as possible, with weights, that have the likelihood of the data."""
         values, counts = np.unique(data, return_counts=True)
-        return {"values": values, "counts": counts.astype(float)}
+        return values, counts.astype(float)
 
-    def log_likelihood(self, pm: Any, statistics: dict[str, Any], *theta: Any) -> Any:
-        """The log-likelihood from `statistics`, up to a constant."""
-        kind, arguments = self.likelihood(pm, *theta)
-        each = pm.logp(kind.dist(**arguments), statistics["values"])
-        return (statistics["counts"] * each).sum()
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest value that the quantity can have."""
+        return self.support
+
+    def truncate(self, pm: Any, constants: dict[str, Any], *theta: Any) -> None:
+        """Confine a user's prior in the current PyMC model to the limits that they gave."""
 
     def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
         """Moment matching for each row; NaN where it fails. ``efficient`` allows a transform."""
@@ -179,62 +191,23 @@ class Family(Input):
         label = type(self).__name__
         values = validation.numbers_of(label, self.given)
         validation.require_count(label, values, min(3, len(self.parameters) + 1))
-        self._require_support(label, values)
+        require_support(self, values)
         if self.needs_spread:
             validation.require_spread(label, values)
         return values
-
-    def _require_support(self, label: str, values: Array) -> None:
-        low, high = self.support
-        step = self.rounded_to
-        if step is not None and (self.discrete or not _is_positive(step)):
-            raise InputError(
-                f"rounded_to must be a positive step of continuous data; got {step!r}."
-            )
-        if (outside := (values < low) | (values > high)).any():
-            kind = "cannot be negative" if np.isinf(high) else f"lie between {low:g} and {high:g}"
-            raise InputError(
-                f"{label} values {kind}; got {validation.listed(values, outside)}. Correct or "
-                "rescale them, or choose a family that allows them, such as Normal or Empirical."
-            )
-        if self.discrete and (broken := values != np.round(values)).any():
-            raise InputError(
-                f"{label} needs whole numbers; got {validation.listed(values, broken)}. "
-                "Choose a continuous family, such as Gamma."
-            )
-        if not self.closed and step is None and (ends := np.isin(values, self.support)).any():
-            raise InputError(
-                f"{label} cannot produce {'zeros' if np.isinf(high) else 'exact zeros or ones'}; "
-                f"got {validation.listed(values, ends)}. If the values were rounded, give the "
-                "step, such as rounded_to=1 for whole units. Otherwise use Empirical."
-            )
 
     @cached_property
     def data(self) -> Array:
         """The observations that are fitted: rounded values are spread over their intervals."""
         if self.rounded_to is None:
             return self.recorded
-        values = self.recorded
-        low = np.maximum(values - self.rounded_to / 2, self.support[0])
-        high = np.minimum(values + self.rounded_to / 2, self.support[1])
-        order = np.argsort(values, kind="stable")
-        _, first, counts = np.unique(values[order], return_index=True, return_counts=True)
-        place = np.empty(len(values))
-        place[order] = (np.arange(len(values)) - first.repeat(counts) + 0.5) / counts.repeat(counts)
-        spread = even = low + place * (high - low)
-        for _ in range(10):  # Tied values take the fitted quantiles within their interval.
-            theta = self.likeliest(spread)
-            below, above = self.evaluate("cdf", low, theta), self.evaluate("cdf", high, theta)
-            fitted = self.evaluate("ppf", below + place * (above - below), theta)
-            spread = np.where(
-                (above - below > 1e-9) & (fitted > low) & (fitted < high), fitted, even
-            )
-        return spread
+        return unrounded(self, self.rounded_to)
 
     def validate(self) -> None:
         self.recorded  # noqa: B018
+        choose("sampler", self.sampler, SAMPLERS)
         if self.prior is not None and self.conjugate() is None:
-            self._priors()
+            posterior.priors_of(self)
 
     def check(self) -> list[BayesUQWarning]:
         self.validate()
@@ -270,72 +243,23 @@ class Family(Input):
     ) -> Draws:
         if method == "bootstrap":
             draws = resampling.bootstrap(self, count, procedure, rng)
-        elif (exact := self.exact_draws(count * _surplus(count), rng)) is not None:
-            draws = Draws(self.parameters, _stratified(exact, count, rng), {"sampler": "exact"})
         else:
-            draws = self._nuts(count, rng)
+            draws = posterior.draws_of(self, count, rng)
         return replace(draws, values=self.restrict(draws.values))
 
     def exact_draws(self, count: int, rng: np.random.Generator) -> Array | None:
         """Independent posterior draws, if this prior allows them."""
-        posterior = self.conjugate()
-        return None if posterior is None else posterior.draw(count, rng)
+        exact = self.conjugate()
+        return None if exact is None else exact.draw(count, rng)
 
     def restrict(self, values: Array) -> Array:
         """Rows of parameters, held to the limits that the user gave."""
         return values
 
-    def _nuts(self, count: int, rng: np.random.Generator) -> Draws:
-        # NUTS is chaotic: it must see the very same numbers in any units.
-        data, factor, offset = self.standardised() if self.prior is None else (self.data, 1.0, 0.0)
-        constants = {k: significant(v, 34) for k, v in self.constants(data).items()}
-        statistics = {k: significant(v, 34) for k, v in self.statistics(data).items()}
-        if self.prior is not None:
-            constants = {}
-
-        def build() -> Any:
-            pm = nuts.pymc()
-            with pm.Model() as model:
-                held = {k: pm.Data(k, v) for k, v in (constants | statistics).items()}
-                theta = self._add_parameters(pm, held)
-                pm.Potential("likelihood", self.log_likelihood(pm, held, *theta))
-            return model
-
-        options = {k: v for k, v in self.options().items() if k not in ("rounded_to", "within")}
-        key = (type(self), repr(options), repr(prior_record(self.prior)))
-        reusable = self.prior is None or (self.regular and "pymc" not in key[2])
-        chains = nuts.sample(
-            key if reusable else None, build, constants | statistics, self.parameters, count, rng
-        )
-        values = np.column_stack([chains.flat(name, count) for name in self.parameters])
-        return Draws(self.parameters, values * factor + offset, chains.diagnostics, chains.warnings)
-
     def model(self) -> Any:
         """The PyMC model of this input: its prior, and the data as the observed ``"data"``."""
         self.validate()
-        pm = nuts.pymc()
-        with pm.Model() as model:
-            kind, arguments = self.likelihood(
-                pm, *self._add_parameters(pm, self.constants(self.data))
-            )
-            kind(
-                "data", **arguments, observed=self.data.astype(int) if self.discrete else self.data
-            )
-        return model
-
-    def _add_parameters(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
-        theta = (
-            self.default_prior(pm, constants) if self.prior is None else self.conjugate_prior(pm)
-        )
-        if theta is None:
-            start = dict(zip(self.parameters, self.starting_point(), strict=True))
-            return tuple(
-                add_prior(pm, name, prior, initval=None if self.regular else start[name])
-                for name, prior in self._priors().items()
-            )
-        return tuple(
-            pm.Deterministic(name, one) for name, one in zip(self.parameters, theta, strict=True)
-        )
+        return posterior.model_of(self)
 
     def starting_point(self) -> Array:
         """Parameters under which every observation is possible."""
@@ -348,33 +272,12 @@ class Family(Input):
             prior = prior[self.parameters[0]]
         return prior if isinstance(prior, Prior) else Prior("")
 
-    def _priors(self) -> dict[str, Any]:
-        priors = self.prior
-        if not isinstance(priors, Mapping) and len(self.parameters) == 1:
-            priors = {self.parameters[0]: priors}
-        if not isinstance(priors, Mapping) or set(priors) != set(self.parameters):
-            raise InputError(
-                f"{type(self).__name__} takes its conjugate prior, or a dict with a prior for "
-                f"each of {list(self.parameters)}; got {self.prior!r}."
-            )
-        for name, prior in priors.items():
-            require_prior(repr(name), prior)
-        return {name: priors[name] for name in self.parameters}
-
     def laplace(self) -> LaplaceMoments | None:
         return self._laplace
 
     @cached_property
     def _laplace(self) -> LaplaceMoments | None:
-        if (posterior := self.conjugate()) is None:
-            return from_model(self.model(), self.parameters) if self.regular else None
-
-        def variance(direction: Array, weight: float) -> float:
-            covariance = (self.conjugate(weight) or posterior).covariance()
-            finite = np.isfinite(covariance).all()
-            return float(direction @ covariance @ direction) if finite else np.inf
-
-        return LaplaceMoments(posterior.mode(), variance)
+        return posterior.laplace_of(self)
 
     # Parameters and coordinates.
 
@@ -433,6 +336,11 @@ class Family(Input):
             float(sd),
         )
 
+    def with_data(self, data: Array, **options: Any) -> Family:
+        """The same family for other, unrounded data, with its default prior."""
+        kept = {k: v for k, v in self.options().items() if k != "rounded_to"}
+        return type(self)(data, **(kept | options))
+
     def without_data(self) -> Family:
         """The same family with no data or prior, which is cheap to send to a worker."""
         return self._bare
@@ -447,17 +355,3 @@ class Family(Input):
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Family:
         return cls(**{**record, "prior": prior_from_record(record["prior"])})
-
-
-def _surplus(count: int) -> int:
-    return int(np.clip(_SURPLUS_DRAWS // count, 1, _MAX_SURPLUS))
-
-
-def _stratified(values: Array, count: int, rng: np.random.Generator) -> Array:
-    """Rows evenly spread over the ranks of the first column, which steadies their quantiles."""
-    step = len(values) // count
-    return values[rng.permutation(np.argsort(values[:, 0])[rng.integers(step) :: step])]
-
-
-def _is_positive(step: Any) -> bool:
-    return isinstance(step, int | float | np.number) and bool(0 < step < np.inf)

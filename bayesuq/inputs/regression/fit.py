@@ -30,7 +30,7 @@ class BetaRegressionFit:
     log_likelihood : float or None
         Its maximum, if it has one.
     diagnostics : dict
-        The sampler and, after NUTS, R-hat, effective sample size and divergences.
+        The sampler and, unless draws are exact, R-hat, effective size, divergences and Pareto k.
     warnings : tuple of BayesUQWarning
     """
 
@@ -41,7 +41,7 @@ class BetaRegressionFit:
     diagnostics: dict[str, Any]
     warnings: tuple[BayesUQWarning, ...]
     features_used: tuple[Feature, ...]
-    #: Rows of coefficients and log precision; the point estimate; its covariance; NUTS's chains.
+    #: Rows of coefficients and log precision; the point estimate; its covariance; the chains.
     _theta: Array
     _point: Array
     _covariance: Array | None

@@ -12,10 +12,11 @@ from scipy import special
 from ..._arrays import Array, Seed, entropy_of, stream, whole
 from ...errors import BayesUQWarning, InputError, SmallSampleWarning, choose, emit, suggest
 from ..base import MAX_DRAWS, MIN_DRAWS
+from ..sampling.samplers import SAMPLERS
 from . import bootstrap, likelihood, posterior
 from .features import coefficient_names, collinearity, feature_of
 from .fit import BetaRegressionFit
-from .prior import plain_model, stated_priors
+from .prior import stated_priors
 from .response import complete_column, fractions_of, inside_the_ends
 
 #: Logits that differ by less are equal but for rounding error.
@@ -90,38 +91,42 @@ class BetaRegression:
 
     def model(self) -> Any:
         """The PyMC model: ``coefficients``, ``precision``, and the yields as ``"data"``."""
-        return plain_model(self._stated, self._features, self._design, self._yields)
+        return posterior.model_of(self._stated, self._features, self._design, self._yields)
 
     def fit(
-        self, method: str = "bayes", *, draws: int = 4000, rng: Seed = None
+        self, method: str = "bayes", *, draws: int = 4000, sampler: str = "auto", rng: Seed = None
     ) -> BetaRegressionFit:
         """Estimate the coefficients and the precision.
 
         Parameters
         ----------
         method : {"bayes", "mle", "bootstrap"}
-            NUTS, maximum likelihood alone, or a studentised parametric bootstrap of it. The last
-            two need more runs than coefficients, and ignore the prior.
+            The posterior, maximum likelihood alone, or a studentised parametric bootstrap of it.
+            The last two need more runs than coefficients, and ignore the prior.
         draws : int
             How many draws of the parameters to keep.
+        sampler : {"auto", "nuts"}
+            For the posterior. "auto" compiles NUTS only for 12 or more coefficients, or if
+            importance sampling fails its checks.
         rng : int, Generator or None
         """
         choose("method", method, ("bayes", "mle", "bootstrap"))
+        choose("sampler", sampler, SAMPLERS)
         count = whole("draws", draws, MIN_DRAWS, MAX_DRAWS)
         generator = stream(entropy_of(rng), "beta regression", method)
         if method != "bayes" or not {"precision", "log_precision"} & set(self._stated):
             self._require_scatter()
         if method == "bayes":
-            fit = self._posterior(count, generator)
+            fit = self._posterior(sampler, count, generator)
         else:
             fit = self._maximum_likelihood(method, count, generator)
         emit(fit.warnings)
         return fit
 
-    def _posterior(self, count: int, rng: np.random.Generator) -> BetaRegressionFit:
+    def _posterior(self, sampler: str, count: int, rng: np.random.Generator) -> BetaRegressionFit:
         runs, width = self._design.shape
         chains = posterior.sample(
-            self._stated, self._features, self._design, self._yields, count, rng
+            self._stated, self._features, self._design, self._yields, sampler, count, rng
         )
         if not (chains.values["precision"] > 0).all():
             raise InputError('The prior for "precision" must allow positive values only.')

@@ -13,13 +13,15 @@ from ..._arrays import Array
 from ...errors import InputError, choose
 from ..sampling import nuts
 from ..sampling.priors import Prior, add_prior, require_prior
-from .features import RESERVED, Feature
+from .features import RESERVED, Feature, coefficient_names
 
 #: Default standard deviations, in logits: of the mean yield at the average features, and of the
 #: effect of one standard deviation of a numeric feature, or of one category.
 CENTRE_SD, EFFECT_SD = 2.5, 1.0
 #: The default: 95% of it lies between precisions of 0.06 and 7,000, and its tails are long.
 LOG_PRECISION = Prior("Normal", mu=3, sigma=3)
+#: Beyond this the beta density is lost in rounding, and could come out as anything.
+MAX_PRECISION = 1e13
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +92,8 @@ def plain_model(
 ) -> Any:
     """The model with ``coefficients``, ``precision`` and the observed ``"data"``."""
     pm = nuts.pymc()
-    with pm.Model() as model:
-        x, y = pm.Data("design", design), pm.Data("yields", yields)
+    with pm.Model(coords={"coefficient": coefficient_names(features)}) as model:
+        x, y = pm.Data("design", design), pm.Data("observed", yields)
         slopes: list[Any] = []
         for number, feature in enumerate(features):
             prior = stated.get(str(feature.name))
@@ -101,16 +103,23 @@ def plain_model(
         else:
             average = sum(slope * x[:, j + 1].mean() for j, slope in enumerate(slopes))
             intercept = pm.Normal("centre", 0, CENTRE_SD) - average
-        coefficients = pm.Deterministic("coefficients", pm.math.stack([intercept, *slopes]))
+        coefficients = pm.Deterministic(
+            "coefficients", pm.math.stack([intercept, *slopes]), dims="coefficient"
+        )
         if "precision" in stated:
             precision = add_prior(pm, "precision", stated["precision"])
         else:
             log = add_prior(pm, "log_precision", stated.get("log_precision", LOG_PRECISION))
             precision = pm.Deterministic("precision", pm.math.exp(log))
-        logit = (x * coefficients).sum(axis=1)
-        alpha, beta = pm.math.sigmoid(logit) * precision, pm.math.sigmoid(-logit) * precision
-        pm.Beta("data", alpha=alpha, beta=beta, observed=y)
+        add_yields(pm, x @ coefficients, precision, y)
     return model
+
+
+def add_yields(pm: Any, logit: Any, precision: Any, yields: Any) -> None:
+    """Add the likelihood to the current PyMC model."""
+    alpha, beta = pm.math.sigmoid(logit) * precision, pm.math.sigmoid(-logit) * precision
+    pm.Beta("data", alpha=alpha, beta=beta, observed=yields)
+    pm.Potential("finite_precision", pm.math.switch(precision < MAX_PRECISION, 0.0, -np.inf))
 
 
 def _effects(pm: Any, name: str, feature: Feature, prior: Any, column: Any) -> list[Any]:

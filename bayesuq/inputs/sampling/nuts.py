@@ -6,7 +6,7 @@ import logging
 import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -112,7 +112,9 @@ def sample(
         None if key is None else (key, tuple(names)),
         lambda: nutpie.compile_pymc_model(build(), freeze_model=False, var_names=list(names)),
     )
-    compiled = compiled.with_data(**data) if data else compiled
+    for name, value in data.items():
+        with suppress(KeyError):  # nutpie does not know a container that nothing depends on.
+            compiled = compiled.with_data(**{name: value})
     length = max(-(-count // CHAINS), _MIN_LENGTH)
     for longer, accept in ((1, target_accept), (_RETRY_LENGTH, max(_RETRY_ACCEPT, target_accept))):
         try:
@@ -181,6 +183,18 @@ def diagnose(values: dict[str, Array], divergences: int, sampler: str) -> Chains
         "divergences": divergences,
     }
     return Chains(values, diagnostics, (ConvergenceWarning(message),) if problems else ())
+
+
+def pareto_k(log_weights: Array) -> float:
+    """The shape of the tail of importance weights, as Pareto smoothing estimates it."""
+    az = arviz()
+    with quiet():
+        if az.__version__.startswith("0."):
+            return float(az.psislw(log_weights.copy())[1])
+        from arviz_stats.base import array_stats
+
+        # This one takes a log-likelihood, and negates it for the weights of leave-one-out.
+        return float(array_stats.psislw(-log_weights[np.isfinite(log_weights)])[1])
 
 
 def to_arviz(posterior: Mapping[str, Array]) -> Any:

@@ -1,4 +1,4 @@
-"""NUTS against numerical integration. All these fits share one compiled model."""
+"""The posterior against numerical integration."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from bayesuq.errors import SmallSampleWarning
 from bayesuq.inputs.regression import BetaRegression
-from bayesuq.inputs.regression.prior import as_normal
+from bayesuq.inputs.regression.prior import as_normal, plain_model
 from bayesuq.inputs.sampling import nuts
 from bayesuq.inputs.sampling.priors import Prior
 
@@ -64,8 +64,10 @@ def test_without_features_it_matches_numerical_integration(prior, normals, yield
     assert fit.diagnostics["rhat"] < 1.01
 
 
-def test_with_a_feature_it_matches_numerical_integration():
-    fit = BetaRegression(FRAME, "yield", ["temp"]).fit(rng=2)
+@pytest.mark.parametrize(("sampler", "used"), [("auto", "importance"), ("nuts", "nutpie")])
+def test_with_a_feature_it_matches_numerical_integration(sampler, used):
+    fit = BetaRegression(FRAME, "yield", ["temp"]).fit(sampler=sampler, rng=2)
+    assert fit.diagnostics["sampler"].startswith(used)
     axes = np.linspace(-2.5, 2.5, 126), np.linspace(-2, 2.5, 114), np.linspace(-2, 8, 41)
     centre, effect, log_precision = grids = np.meshgrid(*axes)
     scores = (FRAME.temp - FRAME.temp.mean()) / FRAME.temp.std()
@@ -85,13 +87,11 @@ def test_the_default_prior_has_no_units_and_the_seed_decides_the_draws():
     )
 
 
-def test_few_runs_are_fitted_without_compiling_again():
-    BetaRegression(FRAME).fit(draws=100, rng=1)
-    compiled = set(nuts._compiled)
+def test_few_runs_are_fitted_without_compiling():
     frame = FRAME.head(3).rename(columns={"temp": "flow l/h"})
     with pytest.warns(SmallSampleWarning, match="3 runs cannot determine 4 coefficients"):
         fit = BetaRegression(frame, "yield", ["flow l/h", "line"]).fit(rng=1)
-    assert set(nuts._compiled) == compiled
+    assert fit.diagnostics["sampler"] == "importance"
     assert fit.log_likelihood is None
     assert np.isfinite(fit.summary()).all(axis=None)
     assert np.asarray(fit.to_arviz()["posterior"]["line[b]"]).shape == (4, 1000)
@@ -108,9 +108,10 @@ def test_the_default_prior_does_not_depend_on_the_reference_category():
 
 
 @pytest.mark.parametrize("prior", [None, "published"])
-def test_the_inspectable_model_is_the_one_that_is_sampled(prior):
+def test_the_models_for_normal_and_for_other_priors_agree(prior):
     regression = BetaRegression(FRAME, "yield", ["line", "temp"], prior=prior)
-    model, design = regression.model(), regression._design
+    design = regression._design
+    model = plain_model(regression._stated, regression._features, design, regression._yields)
     with nuts.quiet():
         wanted = [model["coefficients"], model["precision"]]
         outputs = [*model.replace_rvs_by_values(wanted), model.observedlogp]
