@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import numbers
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.containers import is_number
 
 
 def amount(setting: str, value: Any, *, positive: bool = False) -> float:
     """A setting as a finite number that is not negative."""
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    real = is_number(value) and not isinstance(value, bool)
     if not real or not 0 <= float(value) < np.inf or (positive and value == 0):
         limit = "above 0" if positive else "of 0 or more"
         raise InputError(f"{setting} must be a finite number {limit}; got {value!r}.")

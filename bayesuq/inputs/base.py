@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 from .._arrays import Array, Seed, entropy_of, stream, whole
 from ..errors import BayesUQWarning, InputError, choose, emit
 from ..procedures import Procedure, procedure_named
+from . import containers
 from .records import differing_keys
 
 METHODS = ("bayes", "bootstrap")
@@ -110,6 +111,8 @@ class Input(ABC):
     rate: ClassVar[float] = 1.0
     #: Whether `from_coordinates` exists. If not, design points are picked among the draws.
     invertible: ClassVar[bool] = False
+    #: A copy of the data in the container in which they came, if the input keeps one.
+    given: Any = None
 
     @property
     @abstractmethod
@@ -184,12 +187,17 @@ class Input(ABC):
         count = whole("count", count, MIN_DRAWS, MAX_DRAWS)
         self.validate()
         draws = self.sample_parameters(count, method, steps, stream(entropy_of(rng)))
+        draws = replace(draws, warnings=(*self.ambiguities(), *draws.warnings))
         emit(draws.warnings)
         return draws
 
     def model(self) -> Any:
         """The PyMC model behind the Bayesian draws."""
         raise InputError(f"{type(self).__name__} has no PyMC model.")
+
+    def ambiguities(self) -> list[BayesUQWarning]:
+        """Warnings that the data may not mean what they were taken for."""
+        return containers.ambiguities(self.given)
 
     def check(self) -> list[BayesUQWarning]:
         """Warnings that the data deserve: a poor fit, a trend, serial dependence."""

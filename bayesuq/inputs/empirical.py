@@ -60,7 +60,9 @@ class Empirical(Input):
         self.given = validation.snapshot(data)
 
     def __repr__(self) -> str:
-        return f"Empirical({len(self.given)} observations)"
+        given = self.given
+        rows = next(iter(given.values()), ()) if isinstance(given, dict) else given
+        return f"Empirical({np.shape(rows)[0] if np.ndim(rows) else 0} observations)"
 
     @cached_property
     def table(self) -> tuple[list[str], Array]:

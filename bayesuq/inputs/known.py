@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._arrays import Array, significant
 from ..errors import InputError
 from ..procedures import Procedure
 from .base import Distribution, Draws, Input
+from .containers import is_number
 from .families.catalogue import family_named
 from .families.discrete import Categorical
 
@@ -32,6 +34,8 @@ class Known(Input):
     """
 
     def __init__(self, distribution: Any, /, **params: float) -> None:
+        if isinstance(distribution, Decimal):
+            distribution = float(distribution)
         self._given, self._params = distribution, params
 
     def __repr__(self) -> str:
@@ -53,7 +57,7 @@ class Known(Input):
         given = self._given
         if isinstance(given, str):
             return self._of_family(given)
-        if isinstance(given, numbers.Real) and np.isfinite(float(given)) and not self._params:
+        if is_number(given) and np.isfinite(float(given)) and not self._params:
             return Distribution({"value": given}, given, lambda _, size: np.full(size, given), 0.0)
         if hasattr(given, "dist") and hasattr(given, "rvs") and not self._params:
             shapes = (given.dist.shapes or "").replace(",", " ").split()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import numbers
+import datetime
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,14 @@ import pandas as pd
 
 from .._arrays import Array
 from ..errors import InputError
+from .containers import REPEAT, as_pandas, is_number, time_unit
+from .containers import snapshot as snapshot
 
 #: As many as a data file may have cells. Checks and resamples hold several copies in memory.
 MAX_OBSERVATIONS = 5_000_000
 #: A message lists no more values, so that it stays readable.
 _SHOWN = 4
-
-
-def snapshot(data: Any) -> Any:
-    """A copy of the data, so that later changes by the caller do not reach the input."""
-    if isinstance(data, np.ma.MaskedArray):
-        return np.ma.filled(data.astype(object), np.nan)
-    if isinstance(data, dict):
-        return {name: snapshot(column) for name, column in data.items()}
-    if hasattr(data, "copy"):
-        return data.copy()
-    return list(data) if hasattr(data, "__iter__") and not isinstance(data, str) else data
+_DURATIONS, _DATES = (np.timedelta64, datetime.timedelta), (np.datetime64, datetime.date)
 
 
 def listed(values: Array, bad: Array) -> str:
@@ -41,11 +34,15 @@ def column_of(label: str, data: Any) -> Array:
         raise InputError(
             f"{label} needs observations, not the text {data!r}. Read a file with bq.read_data."
         )
-    values = np.asarray(data, dtype=object if isinstance(data, list) else None)
+    data = as_pandas(data)
+    _refuse_tally(label, data)
+    values = np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:
-        got = f"shape {values.shape}" if values.ndim else repr(data)
+        got = f"shape {values.shape}" if values.ndim else f"{data!r:.80}"
+        if values.ndim == 2 and 2 in values.shape:
+            got += f". If these are values with how often each was seen, pass {REPEAT}"
         raise InputError(
             f"{label} needs one list of observations; got {got}. Pick one column, or use "
             "bq.Known for an input whose distribution is known."
@@ -58,35 +55,60 @@ def column_of(label: str, data: Any) -> Array:
     if (missing := pd.isna(values)).any():
         raise InputError(
             f"{label} has missing values (NaN): {listed(values, missing)}. "
-            "Remove them, for instance with .dropna(), if they are missing at random."
+            "If they are missing at random, remove their whole rows, for instance with the "
+            "table's .dropna(). If they stand for zero, fill that in."
         )
     return values
+
+
+def _refuse_tally(label: str, data: Any) -> None:
+    if isinstance(data, Mapping) and data and all(map(is_number, data.values())):
+        raise InputError(
+            f"{label} needs one list of observations; got {data!r:.80}. If these are values with "
+            f"how often each was seen, pass {REPEAT}. If they are parameters that are known "
+            "exactly, use bq.Known."
+        )
 
 
 def numbers_of(label: str, data: Any) -> Array:
     """One-dimensional data as finite floats."""
     values = column_of(label, data)
-    if values.dtype.kind in "mM":
-        raise InputError(
-            f"{label} needs numbers; got times of type {values.dtype}. Convert them to the "
-            "simulation's unit first, for instance with .dt.total_seconds()."
-        )
-    if values.dtype.kind not in "biuf":
-        text = np.array([not _is_number(v) for v in values.tolist()], dtype=bool)
+    if values.dtype.kind not in "biuf" and not time_unit(data):
+        _refuse_times(label, values)
+        text = np.array([not (is_number(v) or isinstance(v, np.bool_)) for v in values], dtype=bool)
         if text.any():
             raise InputError(
                 f"{label} needs numbers; got text or other values: {listed(values, text)}. "
-                "Convert or remove them; bq.read_data reads numbers as people write them."
+                "Convert them; bq.read_data reads numbers as people write them. Leaving out those "
+                "beyond a limit, such as '<0.05', would bias the result."
             )
     values = values.astype(float)
     if (infinite := np.isinf(values)).any():
-        raise InputError(f"{label} has infinite values: {listed(values, infinite)}. Remove them.")
+        raise InputError(
+            f"{label} has infinite values: {listed(values, infinite)}. Correct them. If they are "
+            "events that had not yet happened, leaving them out would make the mean too small."
+        )
     return values
+
+
+def _refuse_times(label: str, values: Array) -> None:
+    if any(isinstance(value, _DURATIONS) for value in values):
+        raise InputError(
+            f"{label} needs numbers; got durations. Divide them by the simulation's unit of time, "
+            'as in pd.to_timedelta(values) / pd.Timedelta(1, "min"), or use .dt.total_seconds().'
+        )
+    if any(isinstance(value, _DATES) for value in values):
+        raise InputError(
+            f"{label} needs numbers; got dates. For the gaps between them, divide by the "
+            'simulation\'s unit of time, as in np.diff(times) / np.timedelta64(1, "m").'
+        )
 
 
 def table_of(label: str, data: Any) -> tuple[list[str], Array]:
     """The names and the finite floats of data with one or more columns."""
-    if isinstance(data, pd.DataFrame | dict):
+    data = as_pandas(data)
+    _refuse_tally(label, data)
+    if isinstance(data, pd.DataFrame | Mapping):
         columns = [(str(name), column) for name, column in data.items()]
     elif (array := np.asarray(data, dtype=object if isinstance(data, list) else None)).ndim == 2:
         columns = [(f"x{j}", column) for j, column in enumerate(array.T)]
@@ -96,22 +118,26 @@ def table_of(label: str, data: Any) -> tuple[list[str], Array]:
     if len(values) != len(columns) or len({len(column) for column in values.values()}) != 1:
         raise InputError(
             f"{label} needs columns of equal length with distinct names; got "
-            f"{[(name, len(column)) for name, column in columns]}. Keep only the complete rows."
+            f"{[(name, len(column)) for name, column in columns]}. Keep only the complete rows, "
+            "as pd.DataFrame(columns).dropna() does; cutting columns to one length unpairs them."
         )
     return list(values), np.column_stack(list(values.values()))
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex)
-
-
 def require_count(label: str, values: Array, minimum: int) -> None:
     """Refuse too few observations."""
-    if len(values) < minimum:
+    if len(values) >= minimum:
+        return
+    if values.ndim == 2 and values.shape[1] > 1:
         raise InputError(
-            f"{label} needs at least {minimum} observations; got {len(values)}: "
-            f"{values.tolist()}. Collect more, or state the distribution with bq.Known."
+            f"{label} needs at least {minimum} observations; got {len(values)} rows of "
+            f"{values.shape[1]} columns. A row is one observation of every quantity: transpose "
+            "the table if it is the other way round. Otherwise collect more, or use fewer columns."
         )
+    raise InputError(
+        f"{label} needs at least {minimum} observations; got {len(values)}: "
+        f"{values.ravel().tolist()}. Collect more, or state the distribution with bq.Known."
+    )
 
 
 def require_spread(label: str, values: Array) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from .._arrays import Array
 from ..design.space import Space
 from ..errors import InputError, suggest
+from ..inputs.containers import as_pandas
 from ..inputs.families.catalogue import folded
 from .contract import MAX_OUTPUT, usable
 from .ledger import STATUS_NAMES, Ledger
@@ -49,7 +50,7 @@ def history(space: Space, ledger: Ledger) -> pd.DataFrame:
 
 def enter(space: Space, ledger: Ledger, done: Any, *, skip: bool) -> None:
     """Record the outputs in ``done``: all of its rows, or none."""
-    if not isinstance(done, pd.DataFrame):
+    if not isinstance(done := as_pandas(done), pd.DataFrame):
         raise InputError(
             f"tell takes the DataFrame of ask, with outputs; got {type(done).__name__}."
         )

@@ -111,7 +111,8 @@ class Study:
     def _input_notes(self) -> list[BayesUQWarning]:
         notes = []
         for name, block in self._space.blocks.items():
-            notes += about(f"Input {name!r}", [*block.input.check(), *block.draws.warnings])
+            found = [*block.input.ambiguities(), *block.input.check(), *block.draws.warnings]
+            notes += about(f"Input {name!r}", found)
         return notes
 
     @cached_property

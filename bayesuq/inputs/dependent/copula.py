@@ -127,6 +127,10 @@ class Copula(Input):
     def fitted(self, values: Array, column: str | None) -> Fitted:
         return fitted_marginal(self.marginals, self.parts(), values, column)
 
+    def ambiguities(self) -> list[BayesUQWarning]:
+        found = (about(f"Marginal {n!r}", one.ambiguities()) for n, one in self.marginals.items())
+        return [note for notes in found for note in notes]
+
     def check(self) -> list[BayesUQWarning]:
         return [
             n

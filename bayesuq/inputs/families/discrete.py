@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._arrays import Array
 from ...errors import BayesUQWarning, InputError
-from .. import checks, validation
+from .. import checks, containers, validation
 from ..base import Distribution, Fitted
 from ..sampling import nuts
 from ..sampling.conjugate import DirichletPosterior, GammaPosterior
@@ -213,8 +213,10 @@ class Categorical(Bernoulli):
         self, data: Any, *, categories: Sequence[Any] | None = None, prior: Any = None
     ) -> None:
         super().__init__(data, prior=prior)
-        if categories is None and isinstance(getattr(data, "dtype", None), pd.CategoricalDtype):
-            categories = data.dtype.categories
+        if categories is None and isinstance(
+            getattr(self.given, "dtype", None), pd.CategoricalDtype
+        ):
+            categories = self.given.dtype.categories
         self._categories = None if categories is None else [_plain(c) for c in categories]
 
     @cached_property
@@ -300,6 +302,11 @@ class Categorical(Bernoulli):
             lambda rng, size: labels[edges.searchsorted(rng.random(size), side="right")],
             np.nan if text else float(np.sqrt(values @ (labels - mean) ** 2)),
         )
+
+    def ambiguities(self) -> list[BayesUQWarning]:
+        if self._categories is not None:
+            return super().ambiguities()
+        return super().ambiguities() or containers.counts_as_labels(self.given, self.categories)
 
     def check(self) -> list[BayesUQWarning]:
         return checks.order_warnings((self.recorded == self.counts().argmax()).astype(float))

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
-import numbers
+import datetime
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._arrays import Array
-from ...errors import BayesUQWarning, ExtrapolationWarning, FitWarning, InputError, suggest
+from ...errors import (
+    AmbiguityWarning,
+    BayesUQWarning,
+    ExtrapolationWarning,
+    FitWarning,
+    InputError,
+    suggest,
+)
+from ..containers import as_pandas, is_number
 from .response import are_numbers, finite_numbers, rows_of
 
 RESERVED = ("intercept", "precision", "log_precision")
@@ -25,6 +35,8 @@ _NULL_SIZE, _NULL_LOADING = 1e-7, 1e-5
 
 def label_of(value: object) -> str:
     """A category's name, so that 3, 3.0 and "3" are the same category."""
+    if isinstance(value, Decimal):
+        value = int(value) if value.is_finite() and value == int(value) else float(value)
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
@@ -56,7 +68,7 @@ class Feature:
                     "fit without this feature."
                 )
             return [float(label == level) for level in self.levels[1:]]
-        if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+        if not is_number(value) or not np.isfinite(float(value)):
             raise InputError(
                 f"{self.name!r} was fitted as a number, but the product has {value!r}. Give a "
                 f"finite number or, if its values are labels, fit with categorical=[{self.name!r}]."
@@ -96,6 +108,27 @@ def _holds_labels(column: pd.Series) -> bool:
             f"Correct them or, if all are labels, pass categorical=[{column.name!r}]."
         )
     return not numeric.any()
+
+
+def quantities_as_labels(column: pd.Series) -> tuple[BayesUQWarning, ...]:
+    """A warning if a column that was taken for labels holds times, or numbers as text."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or not _holds_labels(column):
+        return ()
+    labels = column.unique().tolist()
+    if all(isinstance(one, datetime.date | datetime.timedelta | np.timedelta64) for one in labels):
+        found = "times"
+    elif all(
+        isinstance(one, str) and re.fullmatch(r"\s*[-+]?[\d.,]*\d\s*%?", one) for one in labels
+    ):
+        found = "numbers as text"
+    else:
+        return ()
+    note = AmbiguityWarning(
+        f"Feature {column.name!r} holds {found}, such as {labels[0]!r}, and was taken as "
+        f"{len(labels)} unordered categories. Convert it to numbers to fit a slope, or confirm it "
+        f"with categorical=[{column.name!r}]."
+    )
+    return (note,)
 
 
 def coefficient_names(features: Sequence[Feature]) -> list[str]:
@@ -162,6 +195,7 @@ def product_row(
 def product_values(features: Sequence[Feature], product: Any) -> Mapping[Any, Any]:
     """A dict, a Series or a table of one row, as a value for each feature."""
     names = [feature.name for feature in features]
+    product = as_pandas(product)
     if isinstance(product, pd.DataFrame) and len(product) == 1:
         product = product.astype(object).iloc[0]
     if isinstance(product, pd.Series):  # A row of a table may carry other columns.

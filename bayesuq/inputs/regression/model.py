@@ -10,11 +10,20 @@ import pandas as pd
 from scipy import special
 
 from ..._arrays import Array, Seed, entropy_of, stream, whole
-from ...errors import BayesUQWarning, InputError, SmallSampleWarning, choose, emit, suggest
+from ...errors import (
+    AmbiguityWarning,
+    BayesUQWarning,
+    InputError,
+    SmallSampleWarning,
+    choose,
+    emit,
+    suggest,
+)
 from ..base import MAX_DRAWS, MIN_DRAWS
+from ..containers import reading_warnings, snapshot
 from ..sampling.samplers import SAMPLERS
 from . import bootstrap, likelihood, posterior
-from .features import coefficient_names, collinearity, feature_of
+from .features import coefficient_names, collinearity, feature_of, quantities_as_labels
 from .fit import BetaRegressionFit
 from .prior import stated_priors
 from .response import complete_column, fractions_of, inside_the_ends
@@ -29,7 +38,7 @@ class BetaRegression:
     Parameters
     ----------
     frame : DataFrame or dict of columns
-        A row a run.
+        A row a run. Tables of polars and Arrow do too.
     response : str
         The column of yields, as fractions strictly between 0 and 1.
     features : list of str, optional
@@ -75,14 +84,19 @@ class BetaRegression:
         _check_roles(response, names, labels)
         column = complete_column(table, response)
         _require_runs(len(column))
-        yields, kept, repairs = inside_the_ends(column, fractions_of(column, percent), boundary)
+        fractions, notes = fractions_of(column, percent)
+        yields, kept, repairs = inside_the_ends(column, fractions, boundary)
         _require_runs(len(yields))
         coded = [feature_of(complete_column(table[kept], name), name in labels) for name in names]
         self._response, self._yields = str(response), yields
         self._features = tuple(feature for feature, _ in coded)
         self._names = coefficient_names(self._features)
         self._design = np.hstack([np.ones((len(yields), 1)), *(block for _, block in coded)])
-        self._warnings = repairs + collinearity(self._features, self._design)
+        notes += tuple(map(AmbiguityWarning, reading_warnings(table)))
+        for name in names:
+            if name not in labels:
+                notes += quantities_as_labels(table[kept][name])
+        self._warnings = notes + repairs + collinearity(self._features, self._design)
         self._stated = stated_priors(prior, self._features)
 
     def __repr__(self) -> str:
@@ -215,6 +229,7 @@ def _residual(design: Array, values: Array) -> float:
 
 
 def _table(frame: Any) -> pd.DataFrame:
+    frame = snapshot(frame)
     if isinstance(frame, pd.DataFrame):
         return frame
     if not isinstance(frame, Mapping):

@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Array
-from ...errors import BayesUQWarning, InputError, RepairWarning, suggest
+from ...errors import AmbiguityWarning, BayesUQWarning, InputError, RepairWarning, suggest
+from ..containers import is_number
 
 #: A message lists no more values, so that it stays readable.
 _SHOWN = 5
+#: A measured fraction can overshoot 1, but not this. A larger yield is in percent.
+_MAX_FRACTION = 2
+#: Among percentages that are all above this, a value below 1 is more likely a fraction.
+_FAR_FROM_ZERO = 20
 
 
 def rows_of(column: pd.Series, bad: Array) -> str:
@@ -43,7 +48,7 @@ def are_numbers(column: pd.Series) -> Array:
     """Which values are real numbers."""
     if column.dtype.kind in "iuf":
         return np.ones(len(column), dtype=bool)
-    return np.array([isinstance(value, numbers.Real) for value in column], dtype=bool)
+    return np.array([is_number(value) for value in column], dtype=bool)
 
 
 def finite_numbers(column: pd.Series) -> Array:
@@ -62,24 +67,49 @@ def finite_numbers(column: pd.Series) -> Array:
     return values
 
 
-def fractions_of(column: pd.Series, percent: bool) -> Array:
-    """The yields as fractions from 0 to 1."""
+def fractions_of(column: pd.Series, percent: bool) -> tuple[Array, tuple[BayesUQWarning, ...]]:
+    """The yields as fractions from 0 to 1, and a warning if percentages look like fractions."""
     values, name = finite_numbers(column), column.name
     top = 100 if percent else 1
     if (outside := (values < 0) | (values > top)).any():
-        like_percent = not percent and values.min() >= 0 and values.max() <= 100
-        remedy = "If they are percentages, pass percent=True. Otherwise correct"
         raise InputError(
             f"Yields in {name!r} must lie between 0 and {top}; got {rows_of(column, outside)}. "
-            f"{remedy if like_percent else 'Correct'} them, or divide by the most that a run "
-            "can give."
+            + _range_remedy(values, top)
         )
     if percent and values.max() <= 1:
         raise InputError(
             f"percent=True was given, but no yield in {name!r} is above 1, so they look like "
             "fractions already. Leave it out; if they are all below 1%, divide them by 100."
         )
-    return values / top
+    return values / top, _fractions_among_percentages(column, values) if percent else ()
+
+
+def _range_remedy(values: Array, top: int) -> str:
+    if top == 1 and np.median(values) > _MAX_FRACTION:
+        return "If they are percentages, pass percent=True. Otherwise correct them."
+    if values.max() > _MAX_FRACTION * top:
+        return "Correct them, so that all are on one scale."
+    return (
+        "Correct them. If they passed the limit by an error of measurement, set them to that "
+        "limit and choose a rule such as boundary=0.005."
+    )
+
+
+def _fractions_among_percentages(column: pd.Series, values: Array) -> tuple[BayesUQWarning, ...]:
+    small = (values > 0) & (values <= 1)
+    lowest = values[values > 1].min()
+    mostly = np.median(values[values > 0]) <= _MAX_FRACTION
+    strays = small.any() and lowest > _FAR_FROM_ZERO and 100 * values[small].min() > lowest / 2
+    if not (mostly or strays):
+        return ()
+    doubtful = values <= _MAX_FRACTION if mostly else small
+    note = AmbiguityWarning(
+        f"percent=True was given, but {doubtful.sum()} of {len(values)} yields in {column.name!r} "
+        f"are at most {_MAX_FRACTION} and look like fractions: {rows_of(column, doubtful)}. They "
+        "were divided by 100, which can make a batch 100 times too large. Put all on one scale. "
+        "If they are such small percentages, confirm it by dividing the column by 100 yourself."
+    )
+    return (note,)
 
 
 def inside_the_ends(
@@ -98,9 +128,9 @@ def inside_the_ends(
     if boundary is None:
         raise InputError(
             f"{found}, which a beta distribution cannot produce: {rows_of(column, ends)}. Choose "
-            "a rule: boundary=0.005 moves them that far inside (take half the recording step), "
-            'boundary="squeeze" shrinks all yields toward 0.5, and boundary="drop" leaves the '
-            "rows out."
+            "a rule: boundary=0.005 moves them that far inside (take half the recording step, as a "
+            'fraction even for percentages), and boundary="squeeze" shrinks all yields toward 0.5. '
+            'boundary="drop" leaves the rows out, and so assumes that such runs will not recur.'
         )
     if boundary == "drop":
         values, kept, action = values[~ends], ~ends, "were left out"

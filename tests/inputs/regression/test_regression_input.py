@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesuq.errors import FitWarning, InputError, RepairWarning
+from bayesuq.errors import AmbiguityWarning, FitWarning, InputError, RepairWarning
 from bayesuq.inputs.regression import BetaRegression
 from bayesuq.inputs.sampling.priors import Prior
 
@@ -125,3 +125,19 @@ def test_nearly_collinear_features_get_a_warning():
 def test_bad_products(product, message):
     with pytest.raises(InputError, match=message):
         BetaRegression(FRAME, "yield", ["temp", "line"]).fit("mle").predict(product)
+
+
+@pytest.mark.parametrize("stray", [1.02, 95])
+def test_one_large_yield_among_fractions_does_not_advise_percent(stray):
+    with pytest.raises(InputError, match="in row 12. Correct them") as caught:
+        BetaRegression(changed("yield", stray))
+    assert "percent" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "yields", [[0.91, 0.95, 1.02, 0.96], [1.01, 1.03, 0.99, 1.02], [91, 95, 0.97, 96]]
+)
+def test_fractions_are_not_silently_taken_for_percentages(yields):
+    with pytest.warns(AmbiguityWarning, match="look like fractions"):
+        assert BetaRegression({"yield": yields}, percent=True).fit("mle").warnings
+    assert not BetaRegression({"yield": np.divide(yields, 100)}).fit("mle").warnings
