@@ -3,6 +3,7 @@
 python run.py example      the first example
 python run.py test         the tests; further arguments go to pytest
 python run.py lint         ruff, mypy and the direction of imports
+python run.py lowest       a smoke test with every dependency at its lowest declared version
 python run.py notebooks    execute the notebooks
 python run.py experiments  every table and figure; further arguments go to experiments/run_all.py
 """
@@ -27,21 +28,36 @@ TASKS = {
             ["-c", "from importlinter import cli; cli.lint_imports_command()"],
         ],
     ),
+    "lowest": ("[dask]", [[".ci/smoke.py"]]),
     "notebooks": ("[test]", [["-m", "pytest", "-n", "2", "-m", "notebook", "tests/test_docs.py"]]),
     "experiments": ("[test]", [["experiments/run_all.py"]]),
 }
 
 
-def environment(extras):
+def lowest_versions():
+    """Each dependency, Dask included, pinned to its lower bound."""
+    import tomllib  # Not at the top, so that an older Python gets as far as the message in main.
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = project["dependencies"] + project["optional-dependencies"]["dask"]
+    return [requirement.replace(">=", "==") for requirement in declared]
+
+
+def environment(extras, pins):
     """The environment's Python, with the package and these extras installed."""
     folder = Path(os.environ.get("BAYESUQ_VENV") or ROOT / ".venv-{}.{}".format(*sys.version_info))
+    if pins:  # Old versions get their own environment, which no other task uses.
+        folder = folder.with_name(f"{folder.name}-lowest")
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     wanted = hashlib.sha256(f"{ROOT}{extras}".encode() + (ROOT / "pyproject.toml").read_bytes())
     done = folder / f"installed-{wanted.hexdigest()[:12]}"
     if not done.exists():
         print(f"Installing into {folder}; the first time takes a minute or two.", file=sys.stderr)
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "-e", f"{ROOT}{extras}"], check=True)
+        install = [python, "-m", "pip", "install", "-q", "-e", f"{ROOT}{extras}"]
+        if pins:  # The smoke test imports a small part, so compiling all would be wasted.
+            install += ["--no-compile", *pins]
+        subprocess.run(install, check=True)
         done.touch()
     return python
 
@@ -53,7 +69,7 @@ def main(task="", *arguments):
         sys.exit(__doc__)
     extras, commands = TASKS[task]
     try:
-        python = environment(extras)
+        python = environment(extras, lowest_versions() if task == "lowest" else [])
         for command in commands:
             subprocess.run([python, *command, *arguments], cwd=ROOT, check=True)
     except subprocess.CalledProcessError as error:
