@@ -22,14 +22,16 @@ from ..tables.files import find_column, read_data
 
 _COSTS = ("unit", "shortage", "price", "discount", "max_surplus")
 _LIMITS = ("service_level", "cvar", "step", "max_quantity")
-_READING = ("sheet", "encoding", "delimiter", "decimal")
+_READING = ("sheet", "encoding", "delimiter", "decimal", "clock")
+_SWITCHES = ("dayfirst", "yearfirst", "hidden")
 #: The library's messages name keywords; these say the same with options.
 _OPTIONS = (
-    (r"percent=True", "--percent"),
+    (r"\b(percent|dayfirst|yearfirst|hidden)=True", r"--\1"),
+    (r"\b(header|dayfirst|yearfirst|hidden)=False", r"--no-\1"),
     (r"(?:categorical|labels)=\[(.*?)\]", r"--categorical \1"),
     (r"product=\{'(.*?)': \.\.\.\}", r"--product '\1=VALUE'"),
     (r", for instance with \.dropna\(.*\)", ""),
-    (r"\b(boundary|method|sheet|encoding|delimiter|decimal|header|step)=", r"--\1 "),
+    (r"\b(boundary|method|sheet|encoding|delimiter|decimal|clock|header|step)=", r"--\1 "),
     (r"(?<!')\b(max|service|run)_(quantity|surplus|level|cost)\b", r"--\1-\2"),
 )
 
@@ -44,6 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name in _READING:
         add(f"--{name}")
     add("--header", type=int, metavar="LINE")
+    add("--no-header", dest="header", action="store_const", const=False)
+    for name in _SWITCHES:
+        add(f"--{name}", action=argparse.BooleanOptionalAction)
 
 
 def _model_arguments(add: Callable[..., argparse.Action]) -> None:
@@ -102,7 +107,7 @@ def _decide(
     args: argparse.Namespace,
 ) -> tuple[BetaRegressionFit, BatchDecision, pd.DataFrame | None]:
     costs = BatchCosts(args.demand, **{name: getattr(args, name) for name in _COSTS})
-    options = {name: getattr(args, name) for name in (*_READING, "header")}
+    options = {name: getattr(args, name) for name in (*_READING, *_SWITCHES, "header")}
     frame = read_data(args.file, labels=args.categorical, **options)
     frame.index += 1
     product = dict(_feature(frame, entry) for entry in args.product)

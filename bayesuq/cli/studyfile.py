@@ -5,15 +5,18 @@ from __future__ import annotations
 import hashlib
 import importlib
 import importlib.util
+import re
 import sys
 import tomllib
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import FileError, InputError, suggest
+from ..errors import AmbiguityWarning, FileError, InputError, suggest
 from ..inputs.base import Input
+from ..inputs.containers import READING_WARNINGS, reading_warnings
 from ..inputs.families.catalogue import FAMILIES, folded
 from ..inputs.kinds import KINDS
 from ..inputs.sampling.priors import Prior
@@ -32,7 +35,7 @@ _TOP: dict[str, Any] = {
     "inputs": dict,
 }
 _FILE: dict[str, Any] = {"file": str, **dict.fromkeys(OPTIONS, object)}
-_DATA = {**_FILE, "column": str, "data": list, "gaps": bool, "unit": str}
+_DATA = {**_FILE, "column": str, "data": list, "gaps": (bool, str), "unit": str}
 _FAMILY = {**_DATA, "prior": dict, "rounded_to": NUMBER}
 #: The keys of each kind of input, besides ``family`` and ``cost``.
 _KEYS: dict[str, dict[str, Any]] = {
@@ -47,7 +50,20 @@ _KEYS: dict[str, dict[str, Any]] = {
     "Known": {"value": NUMBER, "distribution": str, "params": dict},
     "Decision": {"low": NUMBER, "high": NUMBER, "integer": bool},
 }
-_WORDS = {str: "text in quotes", NUMBER: "a number", int: "a whole number", bool: "true or false"}
+_WORDS = {
+    str: "text in quotes",
+    NUMBER: "a number",
+    int: "a whole number",
+    bool: "true or false",
+    (bool, str): "true, false or text in quotes",
+}
+#: The readers' messages name Python's keywords; these say the same in TOML.
+_SPELLINGS = (
+    (r"pass text=True", 'use family = "categorical"'),
+    (r"pass labels=\[.*?\]", "name the other columns with columns = [...]"),
+    (r"\b(\w+)=True", r"\1 = true"),
+    (r"\b(\w+)=False", r"\1 = false"),
+)
 
 
 @dataclass(frozen=True)
@@ -184,7 +200,7 @@ class StudyFile:
             return table["data"]
         _require(table, ["file"], where)
         options = {k: v for k, v in table.items() if k in _DATA and k != "file"}
-        return read_column(self.resolve(table["file"]), text=text, **options).to_numpy()
+        return _read(read_column, self.resolve(table["file"]), text=text, **options)
 
     def _columns(self, table: dict[str, Any], where: str) -> Any:
         _require(table, ["file"], where)
@@ -195,8 +211,27 @@ class StudyFile:
             {k: v for k, v in table.items() if k in OPTIONS},
         )
         if "columns" not in table:
-            return read_data(path, **options)
-        return {str(c): read_column(path, str(c), **options).to_numpy() for c in table["columns"]}
+            return _read(read_data, path, **options)
+        return {str(c): _read(read_column, path, str(c), **options) for c in table["columns"]}
+
+
+def _read(reader: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Read data, with the remedies in errors and warnings written as keys of a study file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AmbiguityWarning)  # They stay on the data.
+            data = reader(*arguments, **options)
+    except FileError as error:
+        raise FileError(_as_keys(str(error))) from None
+    if notes := reading_warnings(data):
+        data.attrs[READING_WARNINGS] = [_as_keys(note) for note in notes]
+    return data
+
+
+def _as_keys(message: str) -> str:
+    for keyword, key in _SPELLINGS:
+        message = re.sub(keyword, key, message)
+    return message
 
 
 def _with_source(marginal: Any, name: str, shared: dict[str, Any]) -> Any:

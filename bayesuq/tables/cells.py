@@ -8,14 +8,20 @@ from dataclasses import dataclass
 
 from ..errors import FileError
 
-#: A message quotes no more characters of a cell, so that it stays readable.
-_QUOTED = 60
+#: A message quotes no more characters of a cell, and lists no more lines, to stay readable.
+_QUOTED, _LISTED = 60, 5
 #: A longer cell is prose, not a mistyped value.
 _LONGEST_NEAR_VALUE = 40
 
 
 class Stored(str):
     """A number that a workbook stores as such, so that no decimal convention applies to it."""
+
+    __slots__ = ()
+
+
+class Placeholder(Stored):
+    """The 0 that a program stores for a formula which it cannot calculate."""
 
     __slots__ = ()
 
@@ -43,6 +49,14 @@ class Column:
         return Column(self.source, self.name, cells, lines)
 
 
+def line_list(lines: list[int]) -> str:
+    """Line numbers for a message, a few at most."""
+    shown = ", ".join(map(str, lines[:_LISTED]))
+    if len(lines) > _LISTED:
+        shown += f" and {len(lines) - _LISTED} more"
+    return f"lines {shown}" if len(lines) > 1 else f"line {shown}"
+
+
 _MISSING = ("", "na", "n/a", "n.a.", "nan", "nat", "#n/a", "#nv", "<na>", "null", "none")
 MISSING = frozenset(
     {"NaN", "NaT", "-", "--", "–", "—", ".", "?"}
@@ -55,6 +69,15 @@ TRUTH = {
 }
 TOTAL = re.compile(r"(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|gesamt|合计):?", re.I)
 MEAN = re.compile(r"(?:mean|average|avg\.?|mittelwert|moyenne):?", re.I)
+#: Such a word before or after a name, as in "Line A Total" or "Sum of minutes".
+_TOTAL_LABEL, _MEAN_LABEL = (
+    re.compile(rf"(?:{word})(?: .*)?|(?!').* (?:{word})", re.I)
+    for word in (rf"{TOTAL.pattern}|(?:gesamt)?ergebnis|zwischensumme|sous-total", MEAN.pattern)
+)
+#: A measurement of which only a limit is known.
+CENSORED = re.compile(
+    r"[<>≤≥]=? ?(?:[-.,]?\d[\d.,]*|LO[DQ]|[MD]?DL)|n[./]?d\.?|bdl|bl[oq]q?|not detected|trace", re.I
+)
 
 _UNITS = r"s|secs?|seconds?|ms|mins?|minutes?|h|hrs?|hours?|d|days?|k?g|[kcm]?m|m?l|%|°[CF]|[$€£]"
 UNIT = re.compile(rf"-|\(\D+\)|\[\D+\]|{_UNITS}|pcs|units?|EUR|USD", re.I)
@@ -163,15 +186,28 @@ def all_plain(cells: list[str], mark: str) -> bool:
     return short and all(map(form.fullmatch, filter(None, cells)))
 
 
-def needs_guard(text: str) -> bool:
-    """Whether a spreadsheet, or our own reader, would take this text for something else."""
+def is_total_label(cell: str) -> bool:
+    """Whether a cell can be the label of a row of totals."""
+    return len(cell) <= _LONGEST_VALUE and bool(_TOTAL_LABEL.fullmatch(cell))
+
+
+def is_mean_label(cell: str) -> bool:
+    """Whether a cell can be the label of a row of means."""
+    return len(cell) <= _LONGEST_VALUE and bool(_MEAN_LABEL.fullmatch(cell))
+
+
+def needs_guard(text: str, *, name: bool = False) -> bool:
+    """Whether a spreadsheet, or our own reader, would take this text for something else.
+
+    The `name` of a column cannot be taken for the label of a total.
+    """
     text = text.lstrip("'")
     return bool(text) and (
         text.lower().startswith(("=", "+", "-", "@", ",", ";", "# ", "sep="))
         or is_near_value(text)
         or text != clean(text)
         or kind_of(text) != "text"
-        or bool(TOTAL.fullmatch(text) or MEAN.fullmatch(text))
+        or (not name and (is_total_label(text) or is_mean_label(text)))
     )
 
 

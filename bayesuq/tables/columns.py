@@ -9,9 +9,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from .cells import MISSING, TRUTH, Column, all_plain, kind_of, unguard
+from .cells import CENSORED, MISSING, TRUTH, Column, Placeholder, all_plain, kind_of, unguard
 from .numerals import choose_mark, parse_numbers, shown_mark
-from .times import choose_dayfirst, parse_durations, parse_timestamps, shown_dayfirst
+from .times import (
+    choose_dayfirst,
+    parse_durations,
+    parse_timestamps,
+    question_year,
+    shown_dayfirst,
+    with_full_years,
+)
+from .workbooks import RECALCULATE
 
 T = TypeVar("T")
 
@@ -19,6 +27,11 @@ T = TypeVar("T")
 #: more for one that shows the convention.
 _CELLS_FOR_KIND, _CELLS_FOR_CONVENTION = 20, 1000
 
+CENSORED_REMEDY = (
+    "gives a limit, not a measurement, and deleting such rows would bias the result. Write a "
+    "number in its place, and compare the answers for the least and the most that it can be; or "
+    "fit a PyMC model with pm.Censored, and pass it to bq.Posterior."
+)
 _NOUNS = {
     "number": "a number",
     "duration": "a time",
@@ -35,10 +48,17 @@ class Table:
     delimiter: str
     decimal: str | None
     dayfirst: bool | None
+    yearfirst: bool | None
     clock: str | None
+    #: Warnings about what was read or left out. Converting a column can add to them.
+    notes: list[str]
 
     def convert(self, column: Column, kind: str) -> np.ndarray:
         """The values of a column, with NaN or NaT where one is missing."""
+        if Placeholder in (types := list(map(type, column.cells))):
+            raise column.error(
+                types.index(Placeholder), f"stands in for a formula's result. {RECALCULATE}"
+            )
         if kind == "text":
             return as_text(column)
         present = [i for i, cell in enumerate(column.cells) if cell not in MISSING]
@@ -53,15 +73,22 @@ class Table:
             )
             return parse_numbers(column, mark)
         if kind == "timestamp":
-            dayfirst = self.dayfirst
-            if dayfirst is None:
-                dayfirst = choose_dayfirst(column, lambda: self._agreed(shown_dayfirst, kind))
-            return parse_timestamps(column, dayfirst)
+            return self._timestamps(column)
         if kind == "duration":
             return parse_durations(column, self.clock)
         return np.array(
             [TRUTH[cell] for cell in column.cells], dtype=bool if column.cells else float
         )
+
+    def _timestamps(self, column: Column) -> np.ndarray:
+        dayfirst = self.dayfirst
+        if self.yearfirst:
+            column = with_full_years(column)
+        elif self.yearfirst is None and dayfirst is None:
+            self.notes.extend(question_year(column))
+        if dayfirst is None:
+            dayfirst = choose_dayfirst(column, lambda: self._agreed(shown_dayfirst, "timestamp"))
+        return parse_timestamps(column, dayfirst)
 
     def _agreed(self, shown: Callable[[list[str]], T | None], kind: str) -> T | None:
         """The convention that the columns of this kind show, if they all show the same."""
@@ -90,6 +117,10 @@ def checked_kind(column: Column, remedy: str) -> str:
     """The kind of a column, refusing a stray value. `remedy` tells how to read it as text."""
     kind, stray = main_kind(column.cells)
     if stray is not None:
+        if kind == "number" and CENSORED.fullmatch(column.cells[stray]):
+            raise column.error(
+                stray, f"{CENSORED_REMEDY} If the column holds labels, pass {remedy}."
+            )
         line = column.lines[stray]
         header = f" If this line names the columns, pass header={line}." if stray == 0 else ""
         raise column.error(

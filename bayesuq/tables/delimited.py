@@ -26,13 +26,15 @@ _FENCED = re.compile(r"\s*```\w*(?=[\r\n])")
 class Grid:
     """The rows of a file that are not empty, and the line on which each begins.
 
-    `delimiter` is empty for a workbook and for a file of one value a line.
+    `delimiter` is empty for a workbook and for a file of one value a line. `hidden` are the
+    lines that a spreadsheet does not show.
     """
 
     source: str
     rows: list[list[str]]
     lines: list[int]
     delimiter: str = ""
+    hidden: frozenset[int] = frozenset()
 
 
 def check_cells(count: int, source: str) -> None:

@@ -1,31 +1,44 @@
-"""Read data files as people save them, and write tables that spreadsheets open safely."""
+"""Read data files as people save them."""
 
 from __future__ import annotations
 
-import datetime
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._atomic import replacing
-from ..errors import FileError, InputError, choose, suggest
-from .cells import MEAN, MISSING, TOTAL, Column, is_value, needs_guard
-from .columns import Table, checked_kind, main_kind
+from ..errors import AmbiguityWarning, FileError, InputError, choose, emit, suggest
+from ..inputs.containers import READING_WARNINGS
+from .cells import CENSORED, MISSING, Column, is_value, line_list
+from .columns import CENSORED_REMEDY, Table, checked_kind, main_kind
 from .decoding import PathLike, decode, decode_text, read_bytes
 from .delimited import split_text
+from .gaps import RULES, gaps_of
 from .layout import find_columns
+from .times import with_colons
 from .workbooks import is_workbook, split_workbook
+from .writing import write_csv
 
 __all__ = ["OPTIONS", "decode_text", "find_column", "read_column", "read_data", "write_csv"]
 
 #: The options that say how a file is written, which `read_column` passes on.
-OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "header", "dayfirst", "clock")
+OPTIONS = (
+    "sheet",
+    "encoding",
+    "delimiter",
+    "decimal",
+    "header",
+    "dayfirst",
+    "yearfirst",
+    "clock",
+    "hidden",
+)
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+_Read = TypeVar("_Read", pd.DataFrame, pd.Series)
 
 
 def read_data(
@@ -37,7 +50,9 @@ def read_data(
     decimal: str | None = None,
     header: int | bool | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
     clock: str | None = None,
+    hidden: bool | None = None,
     labels: str | Iterable[str] = (),
 ) -> pd.DataFrame:
     """Read a table from CSV, TSV, xlsx or a file of one value a line.
@@ -62,8 +77,13 @@ def read_data(
         empty, and False says that there are no names.
     dayfirst : bool, optional
         Whether 01/02/2024 is the first of February.
+    yearfirst : bool, optional
+        Whether 24-01-15 is in 2024.
     clock : {"h:mm", "m:ss"}, optional
         What a time of two parts, such as 1:30, stands for.
+    hidden : bool, optional
+        Whether to read the rows that a workbook hides or filters out. By default they are read,
+        with a warning.
     labels : str or list of str, optional
         Columns to keep as text, although they look like numbers or dates.
 
@@ -95,8 +115,12 @@ def read_data(
         decimal=decimal,
         header=header,
         dayfirst=dayfirst,
+        yearfirst=yearfirst,
         clock=clock,
+        hidden=hidden,
     )
+    if clock == "hhmm":
+        raise InputError("clock='hhmm' applies to one column, as in a study file, not to a table.")
     kept = {_pick(table, name).name for name in ([labels] if isinstance(labels, str) else labels)}
     data = {}
     for column in table.columns:
@@ -104,7 +128,15 @@ def read_data(
             raise FileError(f"{column.source} has two columns named {column.name!r}. Rename one.")
         kind = "text" if column.name in kept else checked_kind(column, f"labels=[{column.name!r}]")
         data[column.name] = table.convert(column, kind)
-    return pd.DataFrame(data)
+    return _with_warnings(pd.DataFrame(data), table.notes)
+
+
+def _with_warnings(data: _Read, notes: list[str]) -> _Read:
+    """Issue the warnings, and leave them on the data, so that they reach a study's result."""
+    if notes:
+        data.attrs[READING_WARNINGS] = notes
+    emit(map(AmbiguityWarning, notes))
+    return data
 
 
 def _open(
@@ -116,27 +148,37 @@ def _open(
     decimal: str | None = None,
     header: int | bool | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
     clock: str | None = None,
+    hidden: bool | None = None,
 ) -> Table:
-    _check_options(sheet, encoding, delimiter, header, dayfirst)
+    _check_options(sheet, encoding, delimiter, header)
+    for name, value in {"dayfirst": dayfirst, "yearfirst": yearfirst, "hidden": hidden}.items():
+        if value is not None and not isinstance(value, bool):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
     if decimal is not None:
         choose("decimal", decimal, ".,")
     if clock is not None:
-        choose("clock", clock, ("h:mm", "m:ss"))
+        choose("clock", clock, ("h:mm", "m:ss", "hhmm"))
     data, source = read_bytes(path), str(path)
     if is_workbook(data):
-        grid = split_workbook(data, source, sheet=sheet)
+        grid = split_workbook(data, source, sheet=sheet, hidden=hidden is not False)
     elif sheet is not None:
         raise FileError(f"{source} is not an xlsx workbook, so it has no sheet {sheet!r}.")
     else:
         text = decode(data, source, encoding)
         grid = split_text(text, source, delimiter=delimiter, decimal=decimal)
-    return Table(find_columns(grid, header), grid.delimiter, decimal, dayfirst, clock)
+    columns, notes = find_columns(grid, header)
+    if hidden is None and (unseen := sorted(grid.hidden.intersection(columns[0].lines))):
+        notes.append(
+            f"{grid.source} hides or filters out {len(unseen)} of the {len(columns[0].lines)} rows "
+            f"that were read ({line_list(unseen)}). Pass hidden=False to leave them out, or "
+            "hidden=True to confirm them."
+        )
+    return Table(columns, grid.delimiter, decimal, dayfirst, yearfirst, clock, notes)
 
 
-def _check_options(
-    sheet: object, encoding: object, delimiter: object, header: object, dayfirst: object
-) -> None:
+def _check_options(sheet: object, encoding: object, delimiter: object, header: object) -> None:
     one_character = isinstance(delimiter, str) and len(delimiter) == 1 and delimiter not in '"\r\n'
     line = isinstance(header, bool) or (isinstance(header, int) and header >= 1)
     for name, value, valid, requirement in (
@@ -144,7 +186,6 @@ def _check_options(
         ("encoding", encoding, isinstance(encoding, str), "a name such as 'cp1251'"),
         ("delimiter", delimiter, one_character, "one character, such as ';'"),
         ("header", header, line, "a line number counted from 1, True or False"),
-        ("dayfirst", dayfirst, isinstance(dayfirst, bool), "True or False"),
     ):
         if value is not None and not valid:
             raise InputError(f"{name} must be {requirement}, not {value!r}.")
@@ -191,7 +232,7 @@ def read_column(
     path: PathLike,
     column: str | None = None,
     *,
-    gaps: bool = False,
+    gaps: bool | str = False,
     unit: str | None = None,
     text: bool = False,
     **options: Any,
@@ -203,14 +244,15 @@ def read_column(
     path : str or path
     column : str, optional
         Matched as by `find_column`. It can be left out if the file has one column.
-    gaps : bool
-        Return the gaps between timestamps, clock times or increasing numbers.
+    gaps : bool, "plain" or "open hours"
+        Return the gaps between timestamps, clock times or increasing numbers. ``"plain"`` does so
+        without questioning them, and ``"open hours"`` leaves out those across the night.
     unit : {"seconds", "minutes", "hours", "days"}, optional
         The unit in which to return durations and gaps between times. Seconds by default.
     text : bool
         Allow category labels.
     **options
-        Those of `read_data`, other than `labels`.
+        Those of `read_data`, other than `labels`. ``clock="hhmm"`` reads 0905 as 9:05.
 
     Returns
     -------
@@ -226,29 +268,39 @@ def read_column(
         choose("option", option, OPTIONS)
     if unit is not None:
         choose("unit", unit, _SECONDS)
+    if isinstance(gaps, str):
+        choose("gaps", gaps, RULES)
     table = _open(path, **options)
-    cells = _pick(table, column)
+    cells, notes = _pick(table, column), table.notes
+    if table.clock == "hhmm":
+        cells = with_colons(cells)
     kind, stray = main_kind(cells.cells)
     if text and not gaps and (kind == "text" or stray is not None):
         kind = "text"
     elif kind == "text":
-        _refuse_text(cells, gaps)
+        _refuse_text(cells, bool(gaps))
     elif stray is not None:
         checked_kind(cells, "text=True")
     cells = _observed(cells, kind, padded=len(table.columns) > 1)
     values = table.convert(cells, kind)
-    _check_values(cells, values, kind, gaps, unit)
+    _check_values(cells, values, kind, bool(gaps), unit)
     if gaps:
-        values = _gaps(cells, values, kind)
+        values, doubts = gaps_of(cells, values, kind, gaps)
+        notes = notes + doubts
     if kind in ("duration", "timestamp"):
         values = values / _SECONDS[unit or "seconds"]
-    return pd.Series(values.astype(np.int64) if kind == "truth" else values, name=cells.name)
+    series = pd.Series(values.astype(np.int64) if kind == "truth" else values, name=cells.name)
+    return _with_warnings(series, notes)
 
 
 def _refuse_text(column: Column, gaps: bool) -> None:
     words = (i for i, cell in enumerate(column.cells) if cell not in MISSING and not is_value(cell))
+    index = next(words)
+    problem = (
+        CENSORED_REMEDY if CENSORED.fullmatch(column.cells[index]) else "is not a number or a time."
+    )
     remedy = "" if gaps else " If the column holds labels, pass text=True."
-    raise column.error(next(words), f"is not a number or a time.{remedy}")
+    raise column.error(index, problem + remedy)
 
 
 def _observed(column: Column, kind: str, *, padded: bool) -> Column:
@@ -262,7 +314,11 @@ def _observed(column: Column, kind: str, *, padded: bool) -> Column:
     for index, cell in enumerate(column.cells[:count]):
         if cell in absent:
             problem = "marks a missing value" if cell else "is empty"
-            raise column.error(index, f"{problem}. Fill it in, or remove it from the column.")
+            raise column.error(
+                index,
+                f"{problem}. Fill it in, with 0 if that is meant. If it is unknown, delete "
+                " its whole row: moving cells up would unpair the columns.",
+            )
     return column.take(list(range(count)))
 
 
@@ -275,75 +331,10 @@ def _check_values(
         raise column.error(
             0,
             f"is not a time such as 0:01:30 or a date, so it cannot be converted to {unit}. "
-            "Leave out the option unit to use the values as they are.",
+            "If the values are in that unit already, leave out the option unit. If they are times "
+            "such as 0905, pass clock='hhmm'.",
         )
     if gaps and (kind == "truth" or len(values) < 2):
         raise column.error(0, "gives no gaps: they need at least two times or numbers.")
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         raise column.error(int(np.argmin(np.isfinite(values))), "is not finite.")
-
-
-def _gaps(column: Column, values: np.ndarray, kind: str) -> np.ndarray:
-    """The differences of values that never decrease; in seconds, if they are times."""
-    backwards = np.flatnonzero(values[1:] < values[:-1])
-    if backwards.size:
-        before = int(backwards[0])
-        midnight = " Times that pass midnight need their dates." if kind == "duration" else ""
-        raise column.error(
-            before + 1,
-            f"is earlier than {column.cells[before]!r} on line {column.lines[before]}. "
-            f"Gaps need values in increasing order.{midnight}",
-        )
-    if kind == "timestamp":
-        return np.diff(values) / np.timedelta64(1, "s")
-    return np.diff(values).round(9) if kind == "duration" else np.diff(values)
-
-
-def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
-    """Write a table, without its index, so that `read_data` gives the same names and values.
-
-    The file is UTF-8, and appears whole or not at all. Text that a spreadsheet would take
-    for a formula, a number or a date gets a leading apostrophe, which `read_data` removes.
-
-    Raises
-    ------
-    FileError
-        If the file cannot be written. A file already at `path` is then left as it was.
-    """
-    lines = [",".join(_write_name(str(name)) for name in frame.columns)]
-    for row in frame.itertuples(index=False, name=None):
-        cells = [_write_value(value) for value in row]
-        # Readers skip an empty row, so a row of missing values needs a mark.
-        lines.append(",".join(cells if any(cells) else ["#N/A"] * len(cells)))
-    text = "\n".join(lines) + "\n"
-    # Excel needs the byte-order mark for accents; plain files are spared it, for other programs.
-    try:
-        with replacing(path) as file:
-            file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
-    except OSError as error:
-        raise FileError(f"Cannot write {path}: {error.strerror or error}.") from error
-
-
-def _write_name(name: str) -> str:
-    plain = name.isalpha() and (TOTAL.fullmatch(name) or MEAN.fullmatch(name))
-    return name if plain else _write_text(name)
-
-
-def _write_text(text: str) -> str:
-    if needs_guard(text):
-        text = "'" + text
-    return text if re.fullmatch(r"[\w.]*", text) else '"' + text.replace('"', '""') + '"'
-
-
-def _write_value(value: object) -> str:
-    if isinstance(value, str):
-        return _write_text(value)
-    if isinstance(value, float | np.floating):
-        return "" if value != value else repr(float(value))
-    if value is None or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, datetime.timedelta):
-        return repr(value.total_seconds())
-    if isinstance(value, int | np.integer | np.bool_ | datetime.date):
-        return str(value)
-    return _write_text(str(value))

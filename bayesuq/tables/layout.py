@@ -2,32 +2,29 @@
 
 from __future__ import annotations
 
-import math
 import re
 
 from ..errors import FileError
-from .cells import MEAN, MISSING, TOTAL, UNIT, Column, is_near_value, is_value, kind_of, unguard
+from .cells import CENSORED, MISSING, UNIT, Column, is_near_value, is_value, unguard
 from .delimited import Grid, check_cells
-from .numerals import parse_number
+from .totals import without_summaries
 
 #: The header is sought in so many rows, which keeps the search quick in a large file.
 _TOP_ROWS = 200
 #: An export's details take at most so many rows; fewer, if only an empty row marks their end.
 _NOTE_ROWS, _UNMARKED_NOTE_ROWS = 40, 8
-#: A block of summaries (total, mean, spread and so on) fills at most so many last rows.
-_SUMMARY_ROWS = 6
 
 Row = list[str]
 
 
-def find_columns(grid: Grid, header: int | bool | None) -> list[Column]:
-    """The table's columns. One without a name is called by its place, as in ``column 2``."""
+def find_columns(grid: Grid, header: int | bool | None) -> tuple[list[Column], list[str]]:
+    """The table's columns, and warnings. One without a name is called ``column 2`` or the like."""
     if not grid.rows:
         raise FileError(f"{grid.source} is empty.")
     at = _find_header(grid) if header is None else _given_header(grid, header)
     names = [] if at is None else grid.rows[at]
     start = _first_data_row(grid, header) if at is None else at + 1
-    if at is not None and _is_units(grid.rows[start : start + _TOP_ROWS]):
+    if units := at is not None and _is_units(grid.rows[start : start + _TOP_ROWS]):
         start += 1
     rows, lines = grid.rows[start:], grid.lines[start:]
     if at is not None and grid.delimiter:
@@ -41,7 +38,8 @@ def find_columns(grid: Grid, header: int | bool | None) -> list[Column]:
             columns.append(
                 Column(grid.source, unguard(name) or f"column {place + 1}", cells, lines)
             )
-    return _without_total(columns)
+    columns, notes = without_summaries(columns)
+    return columns, notes if at is None else _doubts(grid, at, header, units) + notes
 
 
 def _given_header(grid: Grid, header: int | bool) -> int | None:
@@ -140,7 +138,7 @@ def _is_note(grid: Grid, valued: list[bool], index: int) -> bool:
 def _is_title(grid: Grid, upper: int, lower: int, start: int) -> bool:
     """Whether, of two equally wide rows of words above the data, the upper one is a title."""
     above, below = grid.rows[upper], grid.rows[lower]
-    if not all(map(_is_word, filter(None, below))):
+    if not all(_is_word(cell) and not CENSORED.fullmatch(cell) for cell in filter(None, below)):
         return False
     title = " ".join(filter(None, above))
     if title.startswith("# ") and not title.startswith("# of "):
@@ -205,43 +203,26 @@ def _refuse_long_rows(grid: Grid, at: int) -> None:
             )
 
 
-def _without_total(columns: list[Column]) -> list[Column]:
-    """Leave out a last row of totals that add up, and refuse any other summary row."""
-    count = len(columns[0].cells)
-    for index in range(max(1, count - _SUMMARY_ROWS), count):
-        for column in columns:
-            label = column.cells[index]
-            is_total = bool(TOTAL.fullmatch(label))
-            if not (is_total or MEAN.fullmatch(label)) or column.cells.count(label) > 1:
-                continue
-            checks = [
-                _adds_up(other.cells[:index], other.cells[index], mean=not is_total)
-                for other in columns
-                if kind_of(other.cells[index]) == "number"
-            ]
-            last_total = is_total and index == count - 1
-            if last_total and checks and all(checks):
-                return [other.take(list(range(index))) for other in columns]
-            if any(checks) or (last_total and checks):
-                raise column.error(
-                    index,
-                    "looks like a summary of the rows above it. Delete the row or, if it is "
-                    "data, put an apostrophe before that word.",
-                )
-    return columns
+def _doubts(grid: Grid, at: int, header: int | bool | None, units: bool) -> list[str]:
+    """Warnings for a row at the top that went unread, although it can be data."""
+    notes = []
+    if header is None and at > 0 and _is_bare_title(grid, at):
+        notes.append(
+            f"{grid.source}, line {grid.lines[at]}: {''.join(grid.rows[at])!r} was taken for the "
+            "column's name, and the line above for a title. Confirm it with "
+            f"header={grid.lines[at]} or, if it is data, pass header={grid.lines[at - 1]}."
+        )
+    if units and set(grid.rows[at + 1]) <= MISSING:
+        notes.append(
+            f"{grid.source}, line {grid.lines[at + 1]}: a row of nothing but '-' was taken for a "
+            "row of units, and went unread. If it stands for zero, write 0. Otherwise delete it."
+        )
+    return notes
 
 
-def _adds_up(cells: list[str], summary: str, *, mean: bool) -> bool:
-    """Whether `summary` is the sum, or the mean, of the cells, up to its rounding."""
-    for mark in ".,":
-        target = parse_number(summary, mark)
-        parsed = (parse_number(cell, mark) for cell in cells if kind_of(cell) == "number")
-        values = [value for value in parsed if value is not None]
-        if target is not None and values:
-            decimals = len(re.sub(r"\D", "", summary.partition(mark)[2]))
-            if "%" in summary:
-                decimals += 2
-            value = sum(values) / (len(values) if mean else 1)
-            if math.isclose(value, target, abs_tol=0.51 * 10.0**-decimals):
-                return True
-    return False
+def _is_bare_title(grid: Grid, at: int) -> bool:
+    """Whether only its wording marks the line above a single column's name as a title."""
+    above, names = grid.rows[at - 1 : at + 1]
+    if len(_filled(names)) > 1 or _filled(above) != _filled(names) or _follows_gap(grid, at):
+        return False
+    return not "".join(above).startswith("# ")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,8 @@ _EPOCH = datetime.date(1970, 1, 1)
 #: As in POSIX, a year of two digits from here on is in the 1900s.
 _PIVOT_YEAR = 69
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/](\d\d?)[-/]\d")
+#: A date whose first and last parts can each be the year.
+_SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
 
 
 def parse_durations(column: Column, clock: str | None) -> np.ndarray:
@@ -54,6 +57,63 @@ def _whole_seconds(match: re.Match[str], *, minutes_first: bool = False) -> int:
             raise ValueError("the hour before AM or PM is at most 12")
         hours = hours % 12 + 12 * (half in "pP")
     return 3600 * hours + 60 * int(second) + int(third or 0)
+
+
+def with_colons(column: Column) -> Column:
+    """A column of times such as 0905 or 905, written as 9:05:00."""
+    cells = list(column.cells)
+    for index, cell in enumerate(cells):
+        if cell.isascii() and cell.isdigit():
+            hours, minutes = divmod(int(cell), 100)
+            if hours > 24 or minutes > 59:
+                raise column.error(
+                    index, "is not a time such as 0905, which clock='hhmm' asks for."
+                )
+            cells[index] = f"{hours}:{minutes:02}:00"
+    return replace(column, cells=cells)
+
+
+def with_full_years(column: Column) -> Column:
+    """A column of dates such as 24-01-15, with the year first, written as 2024-01-15."""
+    cells = [
+        f"{_full_year(cell[:2])}{cell[2:]}" if _SHORT_DATE.match(cell) else cell
+        for cell in column.cells
+    ]
+    return replace(column, cells=cells)
+
+
+def question_year(column: Column) -> list[str]:
+    """Refuse dates that lie closer together, or are valid only, with the year first.
+
+    Others that could have it first get a warning if they have hyphens, as ISO dates do.
+    """
+    matches = [_SHORT_DATE.match(cell) for cell in column.cells]
+    dates = {match.groups() for match in matches if match}
+    if not dates or not all(matches):
+        return []
+    year_first = _span(dates)
+    year_last = min(_span((c, b, a) for a, b, c in dates), _span((c, a, b) for a, b, c in dates))
+    question = "can have the year first or last. Say which: yearfirst=True or yearfirst=False."
+    if year_first < year_last:
+        raise column.error(0, question)
+    if year_first < np.inf and column.cells[0][2] == "-":
+        return [f"{column.error(0, question)} It was read with the year last."]
+    return []
+
+
+def _span(dates: Iterable[tuple[str, ...]]) -> float:
+    """The days between the first and the last (year, month, day); infinite if one is invalid."""
+    try:
+        days = [datetime.date(_full_year(y), int(m), int(d)) for y, m, d in dates]
+    except ValueError:
+        return np.inf
+    return (max(days) - min(days)).days
+
+
+def _full_year(digits: str) -> int:
+    if len(digits) == 4:
+        return int(digits)
+    return int(digits) + (1900 if int(digits) >= _PIVOT_YEAR else 2000)
 
 
 def shown_dayfirst(cells: Iterable[str]) -> bool | None:
@@ -122,6 +182,5 @@ def _days(date: str, dayfirst: bool) -> int:
         day, month, year = first, second, third
     else:
         month, day, year = first, second, third
-    century = 0 if len(year) == 4 else 1900 if int(year) >= _PIVOT_YEAR else 2000
     number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
-    return (datetime.date(century + int(year), number, int(day)) - _EPOCH).days
+    return (datetime.date(_full_year(year), number, int(day)) - _EPOCH).days

@@ -9,20 +9,24 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
 from typing import Any
 
 from ..errors import FileError, suggest
-from .cells import Stored, clean, is_value
+from .cells import Placeholder, Stored, clean, is_value
 from .delimited import Grid, check_cells
+from .sheet_xml import Marks, awaits_calculation, find_marks
 
 #: About what a sheet at the limit of cells takes as XML.
 MAX_UNPACKED_BYTES = 250_000_000
 #: So many rows show whether a sheet holds data or notes.
 _SAMPLE_ROWS = 50
 
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+#: A time without a year is a duration if it lies within so many years of the workbook's day 0.
+_LONGEST_YEARS = 3
+#: LibreOffice keeps stored results unless it is told to recalculate.
+RECALCULATE = (
+    "Open the workbook in a spreadsheet, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
+    "LibreOffice) and save it again."
 )
 
 
@@ -31,10 +35,8 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def split_workbook(data: bytes, source: str, *, sheet: str | None) -> Grid:
-    """The rows of the named sheet, or of the only one that holds data."""
-    import openpyxl
-
+def split_workbook(data: bytes, source: str, *, sheet: str | None, hidden: bool = True) -> Grid:
+    """The rows of the named sheet, or of the only one with data; with or without hidden rows."""
     if not data.startswith(b"PK"):
         raise FileError(
             f"{source} is an old xls workbook, or has a password. Save it as plain xlsx or CSV."
@@ -43,48 +45,53 @@ def split_workbook(data: bytes, source: str, *, sheet: str | None) -> Grid:
         with warnings.catch_warnings():
             # Notices about styles and extensions that openpyxl would lose on saving.
             warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-            suspects = _inspect_archive(data, source)
-            options = {"read_only": True, "keep_links": False}
-            with closing(openpyxl.load_workbook(io.BytesIO(data), data_only=True, **options)) as b:
-                page = _choose_sheet(b.worksheets, source, sheet)
-                source = f"{source}, sheet {page.title!r}"
-                records = list(_records(page, source))
-                if empty := [cell for cell in suspects if page[cell].value is None]:
-                    with closing(openpyxl.load_workbook(io.BytesIO(data), **options)) as formulas:
-                        _refuse_formulas(formulas[page.title], empty, source)
+            _check_size(data, source)
+            source, rows, marks = _read_sheet(data, source, sheet)
     except FileError:
         raise
     except Exception as error:  # A damaged file raises errors of zip, zlib, XML and openpyxl.
         raise FileError(
             f"{source} is damaged, or is not an xlsx workbook ({error}). Save it as xlsx or CSV."
         ) from error
-    return Grid(source, [row for _, row in records], [line for line, _ in records])
+    lines = [line for line in rows if hidden or line not in marks.hidden]
+    return Grid(source, [rows[line] for line in lines], lines, hidden=frozenset(marks.hidden))
 
 
-def _inspect_archive(data: bytes, source: str) -> list[str]:
-    """Check the unpacked size, and find each sheet's first formula without a stored result."""
+def _read_sheet(
+    data: bytes, source: str, sheet: str | None
+) -> tuple[str, dict[int, list[str]], Marks]:
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.utils import get_column_letter
+
+    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    with reader.archive as archive:
+        reader.read()
+        page = _choose_sheet(reader.wb.worksheets, source, sheet)
+        source = f"{source}, sheet {page.title!r}"
+        rows = dict(_records(page, source))
+        parts = {one.name: relation.target for one, relation in reader.parser.find_sheets()}
+        with archive.open(parts[page.title]) as file:
+            marks = find_marks(file)
+        uncalculated = awaits_calculation(archive.read(reader.parser.workbook_part_name))
+    if marks.empty:
+        line, place = marks.empty[0]
+        raise FileError(
+            f"{source}, cell {get_column_letter(place)}{line}: the formula has no stored result. "
+            + RECALCULATE
+        )
+    if uncalculated:
+        for line, place in marks.zeros:
+            rows[line][place - 1] = Placeholder("0")
+    return source, rows, marks
+
+
+def _check_size(data: bytes, source: str) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile never unpacks more than a member declares, so the declared sizes are a bound.
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise FileError(
                 f"{source} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. "
                 "Save only the sheet that the study needs, as CSV."
-            )
-        found = []
-        for member in archive.infolist():
-            if member.filename.startswith("xl/worksheets/"):
-                with archive.open(member) as file:
-                    if match := _UNCALCULATED.search(file.read(member.file_size)):
-                        found.append(match[1].decode())
-        return found
-
-
-def _refuse_formulas(page: Any, cells: list[str], source: str) -> None:
-    for cell in cells:
-        if page[cell].data_type == "f":
-            raise FileError(
-                f"{source}, cell {cell}: the formula has no stored result. "
-                "Open the workbook in a spreadsheet and save it again."
             )
 
 
@@ -114,12 +121,25 @@ def _choose_sheet(pages: list[Any], source: str, sheet: str | None) -> Any:
 def _records(page: Any, source: str) -> Iterator[tuple[int, list[str]]]:
     page.reset_dimensions()  # Some programs declare too small a range, which would cut rows off.
     count = 0
-    for line, row in enumerate(page.iter_rows(values_only=True), 1):
+    for line, row in enumerate(page.iter_rows(), 1):
         count += len(row) or 1
         check_cells(count, source)
-        cells = [_as_cell(value) for value in row]
+        cells = [_as_cell(_value(cell, page.parent.epoch)) for cell in row]
         if any(cells):
             yield line, cells
+
+
+def _value(cell: Any, epoch: datetime.datetime) -> object:
+    """A cell's value. openpyxl takes 26 hours, formatted as h:mm, for a date in 1900."""
+    value = cell.value
+    if not isinstance(value, datetime.datetime) or value.year > epoch.year + _LONGEST_YEARS:
+        return value
+    from openpyxl.utils.datetime import to_excel
+
+    shown = re.sub(r'\[.*?\]|".*?"', "", cell.number_format.lower())
+    if re.search("[hs]", shown) and "y" not in shown:
+        return datetime.timedelta(milliseconds=round(to_excel(value, epoch) * 86_400_000))
+    return value
 
 
 def _as_cell(value: object) -> str:

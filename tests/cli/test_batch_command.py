@@ -67,3 +67,14 @@ def test_messages_name_the_options(table, options, message):
 def test_rows_are_counted_from_one():
     with pytest.raises(InputError, match="in row 1, .*--percent"):
         run(EXAMPLE, "")
+
+
+@pytest.mark.parametrize(
+    ("cell", "option"), [("01/02/2024", "--no-dayfirst"), ("1:30", "--clock 'h:mm'")]
+)
+def test_every_question_about_the_file_has_an_option(tmp_path, cell, option):
+    rows = [f"{cell},{value}" for value in (0.31, 0.42, 0.38, 0.55, 0.47)]
+    (path := tmp_path / "runs.csv").write_text("\n".join(["when,yield", *rows]))
+    with pytest.raises(FileError, match=option):
+        run(path, "")
+    assert run(path, option.replace("'", "")) == 0

@@ -1,0 +1,99 @@
+"""From times, or increasing numbers, to the gaps between them."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from .cells import Column
+
+#: What the option ``gaps`` can be, besides true and false.
+RULES = ("plain", "open hours")
+
+_DAY = 86400
+#: A quiet spell counts as closed if it lasts so many seconds and so many of the other gaps, and
+#: if events at all hours would leave one as long with less than this chance.
+_MIN_CLOSED, _MIN_CLOSED_GAPS, _LEVEL = 4 * 3600, 10, 0.001
+#: Of fewer plain numbers, all would too often end in 00 to 59 by chance.
+_MIN_UNPADDED = 6
+_HOUR, _SIXTY = r"(?:[01]?\d|2[0-3])", r"[0-5]\d"
+#: Times and dates that pass for numbers, and what to say of each.
+_COMPACT = (
+    (re.compile(_HOUR + _SIXTY), "clock times. If so, pass clock='hhmm'"),
+    (re.compile(_HOUR + _SIXTY * 2), "clock times. If so, write them as 9:05:00"),
+    (re.compile(rf"{_HOUR}[.,]{_SIXTY}"), "clock times. If so, write them as 9:05"),
+    (
+        re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\d{4}|\d{6})?"),
+        "dates. If so, write them as 2024-01-31",
+    ),
+)
+
+
+def gaps_of(
+    column: Column, values: np.ndarray, kind: str, rule: bool | str
+) -> tuple[np.ndarray, list[str]]:
+    """The differences of values that never decrease, in seconds if they are times; and warnings."""
+    _require_order(column, values, kind)
+    if rule == "open hours" and kind != "timestamp":
+        raise column.error(0, "has no date, which gaps='open hours' needs. Pass gaps=True.")
+    if kind == "duration":
+        return np.diff(values).round(9), []
+    if kind == "number":
+        return np.diff(values), [] if rule == "plain" else _compact_times(column)
+    seconds = (values - values[0].astype("datetime64[D]")) / np.timedelta64(1, "s")
+    gaps = np.diff(values) / np.timedelta64(1, "s")
+    closed, quiet = _across_quiet_hours(seconds)
+    if rule == "open hours":
+        return gaps[~closed], []
+    return gaps, [] if rule == "plain" else _closed_hours(column, gaps, closed, quiet)
+
+
+def _require_order(column: Column, values: np.ndarray, kind: str) -> None:
+    backwards = np.flatnonzero(values[1:] < values[:-1])
+    if not backwards.size:
+        return
+    before = int(backwards[0])
+    days = " Times of several days need their dates: sorting them without would merge the days."
+    raise column.error(
+        before + 1,
+        f"is earlier than {column.cells[before]!r} on line {column.lines[before]}. "
+        f"Gaps need values in increasing order.{'' if kind == 'timestamp' else days}",
+    )
+
+
+def _compact_times(column: Column) -> list[str]:
+    """Question numbers such as 0950 and 1010, which are 20 minutes apart and not 60."""
+    cells = column.cells
+    for form, meaning in _COMPACT:
+        if not all(map(form.fullmatch, cells)) or cells[0][:-2] == cells[-1][:-2]:
+            continue  # Where only the last two digits change, the differences are right.
+        problem = f"and the values below it look like {meaning}. If not, pass gaps='plain'."
+        if re.match(r"0\d", cells[0]):
+            raise column.error(0, problem)
+        if len(set(cells)) >= _MIN_UNPADDED or meaning.startswith("dates"):
+            return [f"{column.error(0, problem)} They were subtracted as plain numbers."]
+    return []
+
+
+def _across_quiet_hours(seconds: np.ndarray) -> tuple[np.ndarray, float]:
+    """Which gaps span the longest part of the day that has no event on any day, and its length."""
+    clock = np.sort(seconds % _DAY)
+    spells = np.diff(clock, append=clock[0] + _DAY)
+    middle = clock[spells.argmax()] + spells.max() / 2
+    return np.diff((seconds - middle) // _DAY) > 0, float(spells.max())
+
+
+def _closed_hours(column: Column, gaps: np.ndarray, closed: np.ndarray, quiet: float) -> list[str]:
+    if not 0 < closed.sum() < len(gaps) / 2:  # With an event a day or so, nights are no outliers.
+        return []
+    chance = (len(gaps) + 1) * (1 - quiet / _DAY) ** len(gaps)
+    if chance > _LEVEL or quiet < max(_MIN_CLOSED, _MIN_CLOSED_GAPS * gaps[~closed].mean()):
+        return []
+    problem = (
+        f"follows {quiet / 3600:.1f} hours in which no day has an event. Gaps across these hours "
+        f"({closed.sum()} of {len(gaps)}) raise the mean from {gaps[~closed].mean() / 60:.3g} to "
+        f"{gaps.mean() / 60:.3g} minutes. If the system is closed then, pass gaps='open hours' to "
+        "leave them out. Otherwise pass gaps='plain'."
+    )
+    return [str(column.error(int(closed.argmax()) + 1, problem))]
