@@ -72,7 +72,7 @@ class Posterior(Input):
         if self._is_model:
             self._first_state = self._state = self._present_state()
         else:
-            self._source = validation.snapshot(containers.whole_container(source))
+            self._source = self.given = validation.snapshot(containers.whole_container(source))
 
     def __repr__(self) -> str:
         return f"Posterior({type(self._source).__name__})"

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Array
-from ...errors import BayesUQWarning
+from ...errors import AmbiguityWarning, BayesUQWarning
 from ...procedures import Procedure
 from ..base import Distribution, Draws, Input
+from ..containers import reading_warnings, snapshot
 from ..sampling.priors import Prior, prior_record
-from ..validation import snapshot
 from . import checks, fitting, posterior, resampling, symbols
 from .dynamics import Step
 from .problem import Problem, pose
@@ -90,7 +90,7 @@ class Mechanistic(Input):
         batch: str | Sequence[str] = "batch",
         time: str = "time",
     ) -> None:
-        self._step, self._given = step, snapshot(data)
+        self._step, self.given = step, snapshot(data)
         settings = {
             "constants": constants,
             "random": random,
@@ -106,7 +106,7 @@ class Mechanistic(Input):
         }
 
     def __repr__(self) -> str:
-        rows = f", {len(self._given)} measurements" if isinstance(self._given, pd.DataFrame) else ""
+        rows = f", {len(self.given)} measurements" if isinstance(self.given, pd.DataFrame) else ""
         return f"Mechanistic({self._step_name()}{rows})"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,7 +118,7 @@ class Mechanistic(Input):
 
     @cached_property
     def _problem(self) -> Problem:
-        return pose(self._step, self._given, self._settings)
+        return pose(self._step, self.given, self._settings)
 
     @cached_property
     def _fit(self) -> fitting.Fit:
@@ -135,6 +135,9 @@ class Mechanistic(Input):
 
     def validate(self) -> None:
         self._problem  # noqa: B018
+
+    def ambiguities(self) -> list[BayesUQWarning]:
+        return [AmbiguityWarning(message) for message in reading_warnings(self.given)]
 
     def check(self) -> list[BayesUQWarning]:
         problem, fit = self._problem, self._fit

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ import pandas as pd
 
 from ..._arrays import Array
 from ...errors import InputError, suggest
+from ..containers import is_number
 
 #: Two batches leave one degree of freedom for a spread between batches: too few to resample.
 MIN_BATCHES = 3
@@ -123,7 +123,7 @@ def _numbers(data: pd.DataFrame, name: str) -> Array:
     remedy = "Drop these rows: the steps of a batch need not be even."
     _refuse(data, name, column.isna(), "has missing values", remedy)
     if column.dtype.kind not in "biuf":
-        text = [not isinstance(value, numbers.Real) for value in column]
+        text = [not is_number(value) for value in column]
         remedy = "Convert them to numbers, or name the measured states with observed=[...]."
         _refuse(data, name, text, "has text or other values", remedy)
     values = column.to_numpy(dtype=float)
