@@ -124,6 +124,21 @@ def table_of(label: str, data: Any) -> tuple[list[str], Array]:
     return list(values), np.column_stack(list(values.values()))
 
 
+def range_remedy(high: float, *, discrete: bool) -> str:
+    """What to do about values outside a family's support, which ends at `high`."""
+    if discrete and high == 1:
+        return (
+            "Give a 0 or a 1 for each trial: for totals, np.repeat([1, 0], [successes, failures]). "
+            "For other codes, use Categorical."
+        )
+    if np.isfinite(high):
+        return "Correct them or, if all are percentages, divide all by 100."
+    return (
+        "Correct them, and remove codes for a missing value, such as -999. If they are real, "
+        "choose a family that allows them, such as Normal or Empirical."
+    )
+
+
 def require_count(label: str, values: Array, minimum: int) -> None:
     """Refuse too few observations."""
     if len(values) >= minimum:

@@ -171,3 +171,20 @@ def test_too_few_rows_are_counted_not_printed(rng):
     with pytest.raises(bq.InputError, match="got 10 rows of 18 columns.*transpose") as caught:
         bq.MultivariateNormal(rng.poisson(10, (10, 18))).validate()
     assert len(str(caught.value)) < 300
+
+
+def test_totals_of_trials_are_not_sent_to_another_family():
+    with pytest.raises(bq.InputError, match=r"np.repeat\(\[1, 0\]") as caught:
+        bq.Bernoulli([12, 68]).validate()
+    assert "Normal" not in str(caught.value)
+
+
+def test_every_kind_of_input_passes_its_warnings_on(tmp_path, rng):
+    a, b = pd.Series(rng.normal(size=200)), pd.Series(rng.normal(size=200), index=range(1, 201))
+    assert "paired by position" in str(*bq.Posterior({"a": a, "b": b}).ambiguities())
+    pair = bq.Copula({"a": bq.Poisson(DEFECTS.value_counts()), "b": bq.Normal(a[:6].to_numpy())})
+    assert "Marginal 'a'" in str(*pair.ambiguities())
+    (path := tmp_path / "runs.csv").write_text("yield\n-\n0.4\n0.5\n0.7")
+    with pytest.warns(AmbiguityWarning):
+        fit = bq.BetaRegression(bq.read_data(path)).fit("mle")
+    assert "stands for zero" in str(*fit.warnings)

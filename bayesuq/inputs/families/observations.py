@@ -27,8 +27,8 @@ def require_support(family: Family, values: Array) -> None:
     if (outside := (values < low) | (values > high)).any():
         kind = "cannot be negative" if np.isinf(high) else f"lie between {low:g} and {high:g}"
         raise InputError(
-            f"{label} values {kind}; got {validation.listed(values, outside)}. Correct or "
-            "rescale them, or choose a family that allows them, such as Normal or Empirical."
+            f"{label} values {kind}; got {validation.listed(values, outside)}. "
+            + validation.range_remedy(high, discrete=family.discrete)
         )
     if family.discrete and (broken := values != np.round(values)).any():
         raise InputError(
