@@ -64,6 +64,10 @@ class FailedRunsWarning(BayesUQWarning):
     """The result leaves out runs that failed or never finished."""
 
 
+class RepeatedNoiseWarning(BayesUQWarning):
+    """The runs are not independent replications: they share their random numbers."""
+
+
 class CheckpointWarning(BayesUQWarning):
     """Stored runs came from a simulator, or an input's code, that differs from the present one."""
 

@@ -50,7 +50,7 @@ def _takes_over(ledger: Ledger, stored: Request, new: Request) -> bool:
         return False
     stored.settings = settings
     if not (ledger.status[stored.first_run :] == DONE).any():
-        stored.simulator = new.simulator
+        stored.simulator, stored.seeding = new.simulator, new.seeding
     return True
 
 

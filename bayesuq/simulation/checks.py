@@ -7,13 +7,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import BayesUQWarning, FailedRunsWarning
+from ..errors import BayesUQWarning, FailedRunsWarning, RepeatedNoiseWarning
+from .independence import repetition
 from .ledger import DONE, FAILED, PENDING, Finished, Ledger
+
+#: Fewer repeated runs than this could all be equal by chance, if the output is discrete.
+_FEWEST_REPEATS = 10
 
 
 def run_warnings(ledger: Ledger, used: Finished, output: str) -> list[BayesUQWarning]:
     """Warnings about the runs behind the result for ``output``, which rests on those ``used``."""
-    notes = [_failed(ledger), _incomplete(ledger, used, output), _pending(ledger)]
+    notes = [
+        _failed(ledger),
+        _incomplete(ledger, used, output),
+        _pending(ledger),
+        _fixed_seed(ledger) or _repeated_noise(used, output),
+    ]
     return [note for note in notes if note is not None]
 
 
@@ -56,4 +65,39 @@ def _pending(ledger: Ledger) -> BayesUQWarning | None:
     return FailedRunsWarning(
         f"{pending} of {len(ledger)} planned runs have no output yet and are left out. "
         "Finish them with study.run or study.tell for the full precision."
+    )
+
+
+def _fixed_seed(ledger: Ledger) -> BayesUQWarning | None:
+    seeding = next((request.seeding for request in ledger.requests if request.seeding), None)
+    if seeding is None:
+        return None
+    runs = ledger.finished()
+    if len(runs) - len(runs.points) < _FEWEST_REPEATS:
+        return None
+    first = np.unique(runs.place, return_index=True)[1]
+    varies = False  # An output that is the same everywhere has a warning of its own.
+    for values in runs.outputs.values():
+        if not np.array_equal(values, values[first][runs.place], equal_nan=True):
+            return None
+        varies |= len(np.unique(values[first])) > 1
+    if not varies:
+        return None
+    return RepeatedNoiseWarning(
+        f"All {len(runs):,} runs equal the others at their design point, though the simulator "
+        f"{seeding}. With a fixed seed the result describes one replication, not the mean, and "
+        "the interval leaves that error out. Seed the model with x.seed, or draw from rng. If it "
+        "is meant to be deterministic, make its fixed numbers outside it, or filter this warning."
+    )
+
+
+def _repeated_noise(runs: Finished, output: str) -> BayesUQWarning | None:
+    found = repetition(runs.place, runs.outputs[output]) if output in runs.outputs else None
+    if found is None:
+        return None
+    return RepeatedNoiseWarning(
+        f"In {output!r}, {found.count:,} of {found.examined:,} runs {found.kind}; independent runs "
+        f"would give at most {found.limit:,}. They hold less information than their number says, "
+        "so the interval is too narrow. Usually each worker has a copy of one generator, or the "
+        "model sets a fixed seed or keeps state. Draw from rng, or seed each run with x.seed."
     )

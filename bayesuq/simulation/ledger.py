@@ -23,7 +23,10 @@ MAX_CALL = 5000
 
 @dataclass
 class Request:
-    """One call of ``run`` or ``ask``, and the run at which each of its stages ends."""
+    """One call of ``run`` or ``ask``, and the run at which each of its stages ends.
+
+    ``simulator`` is a fingerprint, and ``seeding`` says how that simulator seeds itself, if at all.
+    """
 
     settings: RunSettings
     first_run: int
@@ -31,6 +34,7 @@ class Request:
     finished: bool = False
     simulator: str = ""
     notes: list[str] = field(default_factory=list)
+    seeding: str = ""
 
     @property
     def planned(self) -> int:

@@ -34,6 +34,7 @@ from ..simulation.executors import open_pool
 from ..simulation.fingerprint import fingerprint
 from ..simulation.ledger import DONE, PENDING, Ledger, Request
 from ..simulation.runner import SimulationError, job_of
+from ..simulation.seeding import own_seeding
 from ..simulation.settings import RunSettings
 from ..storage import archive
 from ..storage.checkpoint import Checkpoint
@@ -192,7 +193,7 @@ class Study:
         )
         store = None if checkpoint is None else self._open_checkpoint(checkpoint)
         with open_pool(workers, executor) as pool:
-            index = self._begin(settings, fingerprint(simulator))
+            index = self._begin(settings, fingerprint(simulator), own_seeding(simulator))
             try:
                 carry_out(
                     self._stored(),
@@ -209,11 +210,11 @@ class Study:
                 raise
         return self
 
-    def _begin(self, settings: RunSettings, simulator: str) -> int:
+    def _begin(self, settings: RunSettings, simulator: str = "", seeding: str = "") -> int:
         """The index of the request that this call makes or continues."""
         ledger = self._ledger
         ledger.require_output(settings.output)
-        request = Request(settings, len(ledger), simulator=simulator)
+        request = Request(settings, len(ledger), simulator=simulator, seeding=seeding)
         first = self._calls == 0
         index = calls.begin(ledger, self._calls, request, self._schedule.check)
         self._calls = index + 1
@@ -240,7 +241,7 @@ class Study:
         settings = RunSettings.checked(
             self._procedure, runs, points=points, replications=replications, ask=True
         )
-        index = self._begin(settings, "")
+        index = self._begin(settings)
         ledger = self._ledger
         if not ledger.requests[index].stage_ends:
             self._schedule.extend(ledger)
