@@ -40,12 +40,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayesUQWarning)  # They are printed with the result.
             return int(args.handler(args) or 0)
+    except SimulationError as error:
+        print(f"bayesuq: {_for_a_shell(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
     except (InputError, FileError, OSError) as error:
         print(f"bayesuq: {error}", file=sys.stderr)
         return 2
-    except SimulationError as error:
-        print(f"bayesuq: {_for_a_shell(error)}", file=sys.stderr)
-        return 1
     except KeyboardInterrupt:
         print(
             "bayesuq: interrupted. With a checkpoint, the same command continues.", file=sys.stderr

@@ -10,7 +10,7 @@ import re
 import signal
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,6 +24,8 @@ _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _TAIL = 1 << 20
 #: Text in braces that is this like a placeholder is a misspelling; other text is the program's.
 _MISSPELT = 0.85
+#: Read the number of a process group, wait for the end of the input, and end that group.
+_SHELL, _GUARD = "/bin/sh", 'read group && { read rest; kill -s KILL -- "-$group"; }'
 
 
 class Command:
@@ -36,7 +38,8 @@ class Command:
         are filled in. ``{file}`` is the path of a JSON file with all of them. The program prints
         a number, or a JSON object of numbers, as its last line; or writes it to ``{output}``.
     timeout : float, optional
-        Seconds after which the program and its children are ended, and the run fails.
+        Seconds after which the program and its children are ended, and the run fails. They
+        also end if this process is killed, except on Windows.
     cwd : path, optional
         The program's working directory.
 
@@ -84,7 +87,7 @@ class Command:
         return _parsed(printed.strip().rpartition("\n")[2])
 
     def _run(self, arguments: list[str]) -> str:
-        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
+        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors, _guard() as watch:
             process = subprocess.Popen(
                 arguments,
                 stdin=subprocess.DEVNULL,
@@ -94,6 +97,7 @@ class Command:
                 start_new_session=True,
             )
             try:
+                watch(process.pid)
                 status = process.wait(self.timeout)
             except subprocess.TimeoutExpired:
                 raise TimeoutError(f"{arguments[0]} was ended after {self.timeout:g} s.") from None
@@ -105,6 +109,36 @@ class Command:
                     f"{arguments} exited with {status}: {_last(errors).strip()[-500:]}"
                 )
             return _last(out)
+
+
+@contextlib.contextmanager
+def _guard() -> Iterator[Callable[[int], None]]:
+    """A function that ties a process group's life to this process, for the length of the block.
+
+    The program has a group of its own, so that a time-out can end its children too. Signals to our
+    group therefore miss it, and no handler would run after SIGKILL. But the system closes a dead
+    process's pipes, whatever ended it, and a small shell waits for that.
+    """
+    if not os.path.exists(_SHELL):
+        yield lambda group: None
+        return
+    with subprocess.Popen(
+        [_SHELL, "-c", _GUARD],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        bufsize=0,
+        start_new_session=True,
+    ) as guard:
+
+        def watch(group: int) -> None:
+            if guard.stdin is not None:
+                guard.stdin.write(b"%d\n" % group)
+
+        try:
+            yield watch
+        finally:
+            guard.kill()
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:

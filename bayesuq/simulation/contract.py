@@ -98,6 +98,7 @@ class Outcome:
 
     outputs: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     failures: dict[int, Failure] = field(default_factory=dict)
+    runs: int = 0
     seconds: float = 0.0
 
 
@@ -169,9 +170,20 @@ def _one_output(returned: Any) -> dict[str, float]:
         if isinstance(value, np.ndarray | np.generic) and value.size == 1:
             value = value.item()
         if not isinstance(value, numbers.Number) or isinstance(value, complex):
-            raise BadOutput(f"returned {value!r:.80}; it must return a number or a dict of numbers")
+            raise _not_a_number(name, value)
         outputs[name] = float(value)  # type: ignore[arg-type]
     return outputs
+
+
+def _not_a_number(name: str, value: Any) -> BadOutput:
+    several = isinstance(value, list | tuple | pd.Series) or getattr(value, "ndim", 0) > 0
+    what = f"{getattr(value, 'size', len(value))} values" if several else f"{value!r:.80}"
+    if name == SINGLE:
+        return BadOutput(f"returned {what}; it must return a number or a dict of numbers")
+    return BadOutput(
+        f"returned {what} for {name!r}; each output must be one number. Return a summary such as "
+        "a mean, or give each value a name of its own"
+    )
 
 
 def _many_outputs(name: str, values: Any, count: int) -> Array:

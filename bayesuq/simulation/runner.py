@@ -12,8 +12,10 @@ import numpy as np
 from ..design.space import Space
 from ..errors import InputError
 from .contract import Failure, Job, Outcome, Simulator, call, is_vectorized
-from .executors import Pool, WorkerLost, run_tasks
+from .dispatch import PoolError, TaskError
 from .ledger import PENDING, Ledger
+from .pool import Pool
+from .tasks import run_tasks
 
 #: Towards the end a task takes one in so many of the runs left, at most, to keep workers busy.
 _LAST_TASKS = 16
@@ -27,7 +29,7 @@ class SimulationError(RuntimeError):
     Attributes
     ----------
     run, seed : int or None
-        None if a worker died, since the run at fault is then unknown.
+        None if a worker died or the executor was closed, since the run at fault is then unknown.
     parameters : dict
         Each input's parameters in that run.
     study : Study or None
@@ -88,11 +90,17 @@ def run_pending(
     queue = _Queue(ledger, space, start, together, pool.width if pool.executor else 0)
     try:
         run_tasks(simulator, queue.take, record, pool, stop=not skip_failures)
-    except WorkerLost as lost:
+    except PoolError as error:
         raise SimulationError(
-            f"A worker process was lost ({lost}). The finished runs are kept: make the same call "
-            "again to continue, or run without workers to see the simulator's own error."
-        ) from lost.__cause__
+            f"{error} The finished runs are kept: make the same call again, with workers that are "
+            "up, to continue. If workers keep dying, run without them to see the simulator's error."
+        ) from error.__cause__
+    except TaskError as error:
+        raise SimulationError(
+            f"A worker could not load or start the simulator ({error}). It needs the same "
+            "packages, modules and files as this process. The finished runs are kept: make the "
+            "same call again to continue."
+        ) from error.__cause__
     if failures:
         run = min(failures)
         job = job_of(ledger, space, run, together)

@@ -18,7 +18,7 @@ import numpy as np
 
 from .. import errors
 from .._arrays import Array
-from .._atomic import replacing
+from .._atomic import replacing, require_regular
 from ..design.space import Block, Points, Space
 from ..errors import BayesUQWarning, FileError
 from ..inputs.base import METHODS, Draws, Input
@@ -120,6 +120,7 @@ def _contents(stored: Stored) -> dict[str, Any]:
 def read(path: StrPath) -> Stored:
     """Open a file, or say why it cannot be opened."""
     name = os.fspath(path)
+    require_regular(path)
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as bundle:

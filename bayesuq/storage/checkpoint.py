@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._atomic import require_regular
 from ..errors import FileError
 from ..inputs.base import Input
 from ..simulation.ledger import DONE, Ledger
@@ -17,27 +18,46 @@ from .stored_inputs import code_warnings, difference
 
 #: Writing takes at most about one part in so many of the time.
 _PATIENCE = 10
+#: Seconds until a write that failed is tried again, and for which runs go on without a write. A
+#: share that drops out or a disk that fills up is often back by then, and little is at risk.
+_RETRY, _LONGEST_OUTAGE = 5.0, 300.0
 
 
 class Checkpoint:
     """Written after every task of a slow simulator, and less often for a fast one."""
 
     def __init__(self, path: archive.StrPath) -> None:
+        require_regular(path)
         self.path = Path(path)
+        self._written = False
+        self._failing_since: float | None = None
         self._next = 0.0
         self._state: object = None
 
-    def due(self, state: object) -> bool:
-        """Whether the study has moved on since the last write, and enough time has passed."""
+    def follow(self, stored: archive.Stored, state: object) -> None:
+        """Write if the study's ``state`` has moved on, and enough time has passed.
+
+        A failure is raised only if no write has worked yet, or none has for a long time.
+        """
         if state == self._state or time.monotonic() < self._next:
-            return False
-        self._state = state
-        return True
+            return
+        try:
+            self.write(stored)
+        except OSError:
+            now = time.monotonic()
+            if self._failing_since is None:
+                self._failing_since = now
+            if not self._written or now - self._failing_since >= _LONGEST_OUTAGE:
+                raise
+            self._next = now + _RETRY
+        else:
+            self._state = state
 
     def write(self, stored: archive.Stored) -> None:
         """Replace the file."""
         start = time.monotonic()
         archive.write(self.path, stored)
+        self._written, self._failing_since = True, None
         self._next = start + _PATIENCE * (time.monotonic() - start)
 
     def read(

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..sequential.schedule import Schedule
 from ..simulation.contract import Simulator
-from ..simulation.executors import Pool
 from ..simulation.ledger import PENDING
+from ..simulation.pool import Pool
 from ..simulation.progress import Progress
 from ..simulation.runner import run_pending
 from ..storage.archive import Stored
@@ -32,8 +32,8 @@ def carry_out(
 
     def after() -> None:
         made = int(np.count_nonzero(ledger.status[first:] != PENDING))
-        if checkpoint is not None and checkpoint.due((len(ledger), made)):
-            checkpoint.write(study)
+        if checkpoint is not None:
+            checkpoint.follow(study, (len(ledger), made))
         bar.update(made)
         ledger.require_output(settings.output)
 

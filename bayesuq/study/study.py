@@ -208,6 +208,10 @@ class Study:
             except SimulationError as error:
                 error.study = self
                 raise
+            except OSError as error:
+                vars(error)["study"] = self
+                error.add_note("The finished runs are in error.study: save it to another path.")
+                raise
         return self
 
     def _begin(self, settings: RunSettings, simulator: str = "", seeding: str = "") -> int:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent import futures
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,14 @@ import pandas as pd
 
 from .. import reference
 from .._arrays import Seed, entropy_of, fraction, stream, whole
-from .._atomic import replacing
+from .._atomic import append, replacing, require_regular
 from ..errors import BayesUQWarning, FailedRunsWarning, FileError, InputError, choose, emit
 from ..result import Result
-from ..simulation.executors import Pool, open_pool, pack, unpack
+from ..simulation.dispatch import PoolError, TaskError, dispatch
+from ..simulation.executors import open_pool
 from ..simulation.fingerprint import fingerprint
+from ..simulation.packing import pack, unpack
+from ..simulation.pool import Pool
 from ..simulation.progress import Progress
 from ..simulation.runner import SimulationError
 from ..study import analyze
@@ -149,11 +152,14 @@ def coverage_study(
         open_pool(workers if missing else None, executor) as pool,
         Progress(system.name, len(wanted), progress) as bar,
     ):
-        for done, record in enumerate(
-            _analyses((system, chosen, journal.header), missing, pool), 1
-        ):
+        done = itertools.count(len(wanted) - len(missing) + 1)
+
+        def receive(record: dict[str, Any]) -> bool:
             journal.add({**record, "options": options[record["method"]]})
-            bar.update(len(wanted) - len(missing) + done)
+            bar.update(next(done))
+            return True
+
+        _analyse_all((system, chosen, journal.header), missing, pool, receive)
     ordered = [(label, m, r) for label in chosen for m in sizes for r in range(count)]
     records = pd.DataFrame([journal.records[key] for key in ordered]).drop(columns="options")
     if (errors := records["error"].dropna()).size:
@@ -184,17 +190,23 @@ Key = tuple[str, int, int]
 Setup = tuple[System, dict[str, Any], dict[str, Any]]
 
 
-def _analyses(task: Setup, keys: list[Key], pool: Pool) -> Iterator[dict[str, Any]]:
+def _analyse_all(
+    task: Setup, keys: list[Key], pool: Pool, receive: Callable[[dict[str, Any]], bool]
+) -> None:
     if pool.executor is None:
-        yield from (_analyse(task, key) for key in keys)
+        for key in keys:
+            receive(_analyse(task, key))
         return
-    packed, flying = pack(task, *task[1].values(), task[0].simulator, task[0].generate), set()
-    for key in keys:
-        flying.add(pool.executor.submit(_analyse_packed, packed, key))
-        if len(flying) >= pool.width:
-            done, flying = futures.wait(flying, return_when=futures.FIRST_COMPLETED)
-            yield from (future.result() for future in done)
-    yield from (future.result() for future in futures.as_completed(flying))
+    system, methods, _ = task
+    packed = pack(task, *methods.values(), system.simulator, system.generate)
+    try:
+        dispatch(pool, _analyse_packed, packed, ((key,) for key in keys), receive)
+    except PoolError as error:
+        raise SimulationError(
+            f"{error} With a checkpoint, the same call continues after the finished analyses."
+        ) from error.__cause__
+    except TaskError as error:  # The user's own error, as it is without workers.
+        raise (error.__cause__ or error) from None
 
 
 def _analyse_packed(packed: bytes, key: Key) -> dict[str, Any]:
@@ -242,6 +254,7 @@ class _Journal:
         self.path = None if path is None else Path(path)
         self.records: dict[Key, dict[str, Any]] = {}
         if self.path is not None and self.path.exists():
+            require_regular(self.path)
             self.header = self._read(self.path, header)
             return
         self.header = {**header, "seed": entropy_of(header["seed"])}
@@ -279,5 +292,4 @@ class _Journal:
     def add(self, record: dict[str, Any]) -> None:
         self.records[record["method"], record["observations"], record["repetition"]] = record
         if self.path is not None:
-            with open(self.path, "ab") as file:
-                file.write(json.dumps(record).encode() + b"\n")
+            append(self.path, json.dumps(record).encode() + b"\n")

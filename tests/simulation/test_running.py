@@ -63,7 +63,7 @@ def test_a_dask_cluster_gives_the_same_result():
     local = {
         "host": "127.0.0.1",
         "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": None,
     }
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     simulate = lambda x, rng: x["a"].sample() * x["b"].sample()  # noqa: E731
@@ -165,6 +165,7 @@ def test_skipping_failures_is_counted_and_warned_about():
         (lambda x, rng: {"wait": 1, "cost": np.inf}, "inf for 'cost'"),
         (lambda x, rng: None, "returned None"),
         (lambda x, rng: [1, 2], "must return a number"),
+        (lambda x, rng: {"wait": 1, "by_hour": np.ones(24)}, "24 values for 'by_hour'"),
         (lambda x, rng: x["c"].mean, "no input 'c'"),
         (bq.vectorized(lambda x, rng, n: np.ones(n + 1)), "shape"),
         (bq.vectorized(lambda x, rng, n: np.full(n, np.nan)), "returned NaN"),
