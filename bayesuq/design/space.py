@@ -11,12 +11,11 @@ import pandas as pd
 
 from .._arrays import Array, stream
 from ..errors import InputError
-from ..inputs.base import Distribution, Draws, Input
+from ..inputs.base import MAX_NUMBERS, Distribution, Draws, Input
 from ..procedures import Procedure
 
-#: Limits that keep a study's draws, and the copies that the stages make, within a few gigabytes.
+#: With `MAX_NUMBERS`, it keeps a study's draws and their copies within a few gigabytes.
 MAX_PARAMETERS = 1000
-MAX_CELLS = 25_000_000
 #: The quantiles that lie one sd from the mean of a normal. Saved coordinates rest on them.
 _ONE_SD = (0.16, 0.84)
 #: A central range below this part of the sd means that most draws are tied.
@@ -231,10 +230,10 @@ def check_inputs(inputs: object, draws: int) -> dict[str, Input]:
     if len(decisions) > 1:
         raise InputError(f"A study can have one Decision; got {decisions}.")
     parameters = sum(len(one.parameters) for one in inputs.values())
-    if parameters > MAX_PARAMETERS or parameters * draws > MAX_CELLS:
+    if parameters > MAX_PARAMETERS or parameters * draws > MAX_NUMBERS:
         raise InputError(
             f"The inputs have {parameters:,} parameters with {draws:,} draws each. The limits are "
-            f"{MAX_PARAMETERS:,} parameters and {MAX_CELLS:,} numbers in all. Ask for fewer "
+            f"{MAX_PARAMETERS:,} parameters and {MAX_NUMBERS:,} numbers in all. Ask for fewer "
             "draws, or fix minor inputs with bq.Known."
         )
     return dict(inputs)

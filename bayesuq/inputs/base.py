@@ -18,6 +18,8 @@ from .records import differing_keys
 
 METHODS = ("bayes", "bootstrap")
 MIN_DRAWS, MAX_DRAWS = 100, 1_000_000
+#: Draws times parameters. It keeps the draws, and the copies made of them, within a few gigabytes.
+MAX_NUMBERS = 25_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,15 @@ class Fitted:
     stepped: bool = False
     labels: list[Any] | None = None
     column: str | None = None
+
+
+def require_room(count: int, parameters: int) -> None:
+    """Refuse more draws than `MAX_NUMBERS` allows."""
+    if count * parameters > MAX_NUMBERS:
+        raise InputError(
+            f"{count:,} draws of {parameters:,} parameters pass the limit of {MAX_NUMBERS:,} "
+            f"numbers. Ask for at most {MAX_NUMBERS // parameters:,} draws."
+        )
 
 
 class Input(ABC):
@@ -186,6 +197,7 @@ class Input(ABC):
         steps = procedure_named(procedure)
         count = whole("count", count, MIN_DRAWS, MAX_DRAWS)
         self.validate()
+        require_room(count, len(self.parameters))
         draws = self.sample_parameters(count, method, steps, stream(entropy_of(rng)))
         draws = replace(draws, warnings=(*self.ambiguities(), *draws.warnings))
         emit(draws.warnings)

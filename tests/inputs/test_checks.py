@@ -65,3 +65,27 @@ def test_ranking_compares_counts_with_measurements(rng):
         2 - 2 * stats.poisson.logpmf(data, data.mean()).sum(), abs=0.01
     )
     assert table.loc["Exponential", "delta_aic"] > 10
+
+
+@pytest.mark.parametrize(
+    ("kind", "make", "size"),
+    [
+        (bq.Uniform, lambda rng, m: rng.exponential(10, m).round(2), 30),
+        (bq.Uniform, lambda rng, m: rng.beta(40, rng.choice([120, 25], m)), 100),
+        (bq.Triangular, lambda rng, m: rng.beta(0.5, 0.5, m), 100),
+        (bq.Uniform, lambda rng, m: np.append(rng.random(m), 1.5), 5000),
+    ],
+)
+def test_a_misfit_of_a_family_with_ends_is_mostly_reported(kind, make, size, rng):
+    found = sum(FitWarning in kinds(kind(make(rng, size))) for _ in range(12))
+    assert found >= stats.binom.ppf(0.001, 12, 0.85)
+
+
+def test_quiet_on_families_with_ends_however_they_are_rounded(rng):
+    alarms = 0
+    for _ in range(100):
+        kind, size = rng.choice([bq.Uniform, bq.Triangular]), rng.choice([12, 50, 400])
+        data = rng.random(size) if kind is bq.Uniform else rng.triangular(0, rng.random(), 1, size)
+        width = rng.choice([5, 30, 1e6])
+        alarms += FitWarning in kinds(kind(np.round(rng.random() + width * data)))
+    assert alarms <= stats.binom.ppf(0.999, 100, 0.003)

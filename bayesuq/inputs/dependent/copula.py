@@ -145,15 +145,15 @@ class Copula(Input):
             return self._posterior(count, procedure, rng)
         values, redrawn = self._resample(count, rng, efficient=procedure.studentised_bootstrap)
         notes = bootstrap.resampling_warnings(self.observations, count, redrawn)
-        if procedure.studentised_bootstrap:
-            # Each marginal's calibrated draws, in the order that the resampled rows give them.
-            for one, columns in zip(self.marginals.values(), self._columns, strict=False):
+        for one, columns in zip(self.marginals.values(), self._columns, strict=False):
+            if procedure.studentised_bootstrap or one.limits() != one.support:
+                # The marginal's calibrated or truncated draws, in the resampled rows' order.
                 own = one.sample_parameters(count, method, procedure, rng).values
                 target = one.to_coordinates(values[:, columns])
                 values[:, columns] = own[coupling.matching_order(one.to_coordinates(own), target)]
         values[:, self._columns[-1]], repaired = _repaired(values[:, self._columns[-1]])
         diagnostics = {"sampler": "bootstrap", "redrawn": redrawn, "repaired": repaired}
-        values = self._each("restrict", values, correlation.normal_to_spearman)
+        values[:, self._columns[-1]] = correlation.normal_to_spearman(values[:, self._columns[-1]])
         return Draws(
             self.parameters, values, diagnostics, (*notes, *_repair_warnings(repaired, count))
         )

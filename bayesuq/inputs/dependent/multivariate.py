@@ -43,7 +43,12 @@ class MultivariateNormal(Input):
         names, data = validation.table_of("MultivariateNormal", self.given)
         if len(names) < 2:
             raise InputError("MultivariateNormal needs two or more columns. For one, use Normal.")
-        validation.require_count("MultivariateNormal", data, len(names) + 1)
+        if len(data) <= len(names):
+            raise InputError(
+                f"MultivariateNormal needs at least {len(names) + 1} observations, one more than "
+                f"it has columns; got {len(data)} rows of {len(names)} columns. If each row is a "
+                "quantity, transpose the table. Otherwise add rows, or leave out columns."
+            )
         for name, column in zip(names, data.T, strict=True):
             validation.require_spread(f"MultivariateNormal column {name!r}", column)
         if np.linalg.eigvalsh(correlation_of(data))[0] < 1e-7:

@@ -12,11 +12,18 @@ from ..._arrays import Array
 from ...errors import InputError
 from .. import validation
 from ..sampling.bootstrap import row_moments
-from .continuous import LOG_LIKELIHOOD_ERROR, SMALL_SHAPE
+from . import condensing, truncation
+from .arguments import explained
+from .continuous import SMALL_SHAPE
 from .family import Family
 
 #: Standardised data keep so many decimals of their range, which a change of units leaves alone.
 _KEPT_DECIMALS = 7
+#: The least width of a range, and of the room between data and limit, as a part of the data's
+#: range. With none, an observation on the limit would be impossible.
+_NARROWEST = 1e-6
+#: The places of the mode that the check of fit tries: closer ones differ by under 0.03.
+_PEAKS = np.linspace(0, 1, 21)
 
 
 class Beta(Family):
@@ -70,17 +77,7 @@ class Beta(Family):
         return alpha, beta
 
     def condensed(self, data: Array) -> tuple[Array, Array]:
-        # Two values can have the data's means of log(x) and log(1 - x), which are sufficient.
-        logs = np.array([np.log(data).mean(), np.log1p(-data).mean()])
-        product, total = np.exp(2 * logs[0]), np.exp(2 * logs[0]) - np.expm1(2 * logs[1])
-        upper = (total + np.sqrt(max(total**2 - 4 * product, 0.0))) / 2
-        pair = np.array([product / upper, upper])
-        with np.errstate(all="ignore"):
-            error = np.abs([np.log(pair).mean(), np.log1p(-pair).mean()] - logs).max()
-        # Near 0 or 1 the pair is lost in rounding, which the precision magnifies.
-        if error * len(data) * self._fit(data).sum() < LOG_LIKELIHOOD_ERROR:
-            return pair, np.full(2, len(data) / 2)
-        return super().condensed(data)
+        return condensing.for_beta(data, self._fit(data).sum()) or condensing.distinct(data)
 
 
 class _Ends(Family):
@@ -88,6 +85,7 @@ class _Ends(Family):
 
     regular = False
 
+    @explained
     def __init__(
         self,
         data: Any,
@@ -115,10 +113,27 @@ class _Ends(Family):
                 f"{validation.listed(self.recorded, bad)}. Correct them, or widen the limits."
             )
 
+    def limits(self) -> tuple[float, float]:
+        return self.support if self.within is None else (self.within[0], self.within[1])
+
+    def room(self, data: Array) -> Array:
+        """How far each limit lies beyond the data, in units of their range."""
+        lowest, highest = self.limits()
+        room = np.array([data.min() - lowest, highest - data.max()]) / np.ptp(data)
+        return np.asarray(np.maximum(room, _NARROWEST))
+
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        if self.within is None:
+            return {}
+        least, greatest = self.data.min(), self.data.max()
+        lowest, highest = [least, greatest] + np.ptp(self.data) * self.room(self.data) * [-1, 1]
+        between = dict.fromkeys(self.names, (lowest, highest))
+        return between | {"low": (lowest, least), "high": (greatest, highest)}
+
     def restrict(self, values: Array) -> Array:
         if self.within is None:
             return values
-        gap = 1e-6 * np.ptp(self.recorded)
+        gap = _NARROWEST * np.ptp(self.recorded)
         low = np.clip(values[:, :1], self.within[0], self.within[1] - gap)
         high = np.clip(values[:, -1:], low + gap, self.within[1])
         return np.hstack([low, np.clip(values[:, 1:-1], low, high), high])
@@ -138,18 +153,27 @@ class _Ends(Family):
         return self.with_data(data, within=within), extent, lowest
 
     def constants(self, data: Array) -> dict[str, Any]:
-        return {"lowest": data.min(), "highest": data.max(), "size": float(len(data))}
+        return {
+            "lowest": data.min(),
+            "highest": data.max(),
+            "size": float(len(data)),
+            "room": self.room(data),
+        }
 
     def starting_point(self) -> Array:
-        margin = np.ptp(self.data) / len(self.data)
-        return np.linspace(self.data.min() - margin, self.data.max() + margin, len(self.names))
+        below, above = np.ptp(self.data) * np.minimum(1 / len(self.data), self.room(self.data) / 2)
+        return np.linspace(self.data.min() - below, self.data.max() + above, len(self.names))
 
     def end_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, Any]:
-        """Flat in the position and the log of the width, with both ends beyond the data."""
-        lowest, highest = constants["lowest"], constants["highest"]
+        """Flat in the position and the log of the width, with each end between data and limit."""
+        lowest, highest, size = constants["lowest"], constants["highest"], constants["size"]
         log_gaps = pm.Flat("log_gaps", shape=2)
-        gaps = pm.math.exp(log_gaps) / constants["size"]
-        pm.Potential("flat_ends", log_gaps.sum() - pm.math.log(1 + gaps.sum()))
+        # With no limit a gap is exp(log_gaps) / size. With one it levels off at the room left.
+        crowding = 1 / (1 + size * constants["room"])
+        damping = 1 + crowding * pm.math.exp(log_gaps)
+        gaps = (1 - crowding) * pm.math.exp(log_gaps) / (size * damping)
+        jacobian = (log_gaps - 2 * pm.math.log(damping)).sum()
+        pm.Potential("flat_ends", jacobian - pm.math.log(1 + gaps.sum()))
         return lowest - gaps[0] * (highest - lowest), highest + gaps[1] * (highest - lowest)
 
 
@@ -161,8 +185,8 @@ class Uniform(_Ends):
     data, prior, rounded_to, sampler
         As for every `Family`.
     within : (float, float), optional
-        Limits that the quantity cannot pass, such as ``(0, 1)`` for a proportion. A drawn end
-        beyond a limit is set to the limit.
+        Limits that the quantity cannot pass, such as ``(0, 1)`` for a proportion. The
+        posterior, or the bootstrap's distribution, is truncated to ends within them.
     """
 
     names = ("low", "high")
@@ -193,10 +217,17 @@ class Uniform(_Ends):
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         return self.end_prior(pm, constants)
 
+    def spanning(self, ordered: Array) -> Array:
+        margin = np.ptp(ordered, axis=1) / (ordered.shape[1] - 1)
+        return np.column_stack([ordered[:, 0] - margin, ordered[:, -1] + margin])
+
     def exact_draws(self, count: int, rng: np.random.Generator) -> Array | None:
         if self.prior is not None:
             return None
         extent = np.ptp(self.data)
+        if self.within is not None:
+            gaps = truncation.uniform_gaps(len(self.data), self.room(self.data), count, rng)
+            return np.asarray([self.data.min(), self.data.max()] + gaps * [-extent, extent])
         width = extent / rng.beta(len(self.data) - 1, 2, count)
         low = self.data.min() - rng.random(count) * (width - extent)
         return np.column_stack([low, low + width])
@@ -248,6 +279,17 @@ class Triangular(_Ends):
 
     def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
         return self.match(coordinates[0], np.exp(coordinates[1]), np.clip(coordinates[2], 0, 1))
+
+    def spanning(self, ordered: Array) -> Array:
+        # For each peak the extremes are put at their expected places; the rest choose the peak.
+        m, peaks = ordered.shape[1], _PEAKS[:, None]
+        p = np.arange(1, m + 1) / (m + 1)
+        places = np.where(p < peaks, np.sqrt(p * peaks), 1 - np.sqrt((1 - p) * (1 - peaks)))
+        expected, seen = ((x - x[:, :1]) / np.ptp(x, axis=1)[:, None] for x in (places, ordered))
+        best = ((expected**2).sum(axis=1) - 2 * seen @ expected.T).argmin(axis=1)
+        width = np.ptp(ordered, axis=1) / np.ptp(places, axis=1)[best]
+        low = ordered[:, 0] - width * places[best, 0]
+        return np.column_stack([low, low + _PEAKS[best] * width, low + width])
 
     def to_moments(self, values: Array) -> Array:
         return np.column_stack([*self.moments(*values.T), self.unconstrain(*values.T)[2]])

@@ -57,7 +57,7 @@ def rank_families(
     -------
     DataFrame
         A row a family: ``aic`` at the maximum likelihood, ``delta_aic`` from the best,
-        ``distance`` between the distribution functions, and the Anderson-Darling ``p_value``.
+        ``distance`` between the distribution functions, and the ``p_value`` of the check of fit.
         The best family can still fit badly: look at its p-value.
 
     Examples

@@ -18,17 +18,14 @@ from .. import validation
 from ..sampling.bootstrap import row_moments
 from ..sampling.conjugate import GammaPosterior, NormalPosterior
 from ..sampling.priors import Prior
+from . import condensing
+from .arguments import explained
 from .family import Family
 
 #: The default prior of a shape parameter fades below this, where it would swamp a mean.
 SMALL_SHAPE = 0.05
 #: Standardised data keep so many binary digits, which a change of units leaves alone.
 _KEPT_BITS = 34
-#: An error of this size in a log-likelihood is far below what any number of draws could show.
-LOG_LIKELIHOOD_ERROR = 1e-4
-#: So many weighted values stand in for a Weibull's data, if they give its likelihood at these
-#: multiples of the estimated shape, which reach far into the posterior's tail.
-_NODES, _CHECKED_SHAPES = 16, (1.0, 2.0)
 
 
 class _NormalOnScale(Family):
@@ -118,6 +115,7 @@ class Normal(_NormalOnScale):
 
     names = ("mean", "sd")
 
+    @explained
     def __init__(
         self,
         data: Any,
@@ -317,7 +315,7 @@ class Gamma(_ShapeScale):
         return theta[0] ** -0.5
 
     def likeliest(self, data: Array) -> Array:
-        gap = _log_gap(data)
+        gap = condensing.log_gap(data)
         shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
         return np.array([shape, data.mean() / shape])
 
@@ -329,16 +327,7 @@ class Gamma(_ShapeScale):
         return shape, usual_mean * pm.math.exp(pm.Flat("errors") * error) / shape
 
     def condensed(self, data: Array) -> tuple[Array, Array]:
-        # Two values can have the data's mean and geometric mean, which are sufficient.
-        gap = _log_gap(data)
-        upper = 1 + np.sqrt(-np.expm1(-2 * gap))
-        pair = data.mean() * np.array([np.exp(-2 * gap) / upper, upper])
-        return (pair, np.full(2, len(data) / 2)) if pair[0] > 0 else super().condensed(data)
-
-
-def _log_gap(data: Array) -> float:
-    """The log of the mean over the geometric mean, kept above its rounding error."""
-    return max(float(-np.log(data / data.mean()).mean()), 1e-15)
+        return condensing.for_gamma(data) or condensing.distinct(data)
 
 
 @functools.cache
@@ -349,18 +338,6 @@ def _weibull_table() -> tuple[Array, Array]:
 
 def _weibull_cv(shape: Any) -> Any:
     return np.sqrt(np.expm1(special.gammaln(1 + 2 / shape) - 2 * special.gammaln(1 + 1 / shape)))
-
-
-def _gauss_rule(values: Array, counts: Array) -> tuple[Array, Array]:
-    """Nodes and weights with the first moments of these values (Golub and Welsch 1969)."""
-    basis = np.sqrt(counts / counts.sum())[None]
-    for _ in range(_NODES - 1):
-        vector = values * basis[-1]
-        for _ in range(2):  # Once leaves rounding error that is not orthogonal.
-            vector = vector - (basis @ vector) @ basis
-        basis = np.vstack([basis, vector / np.linalg.norm(vector)])
-    nodes, vectors = np.linalg.eigh((basis * values) @ basis.T)
-    return nodes, counts.sum() * vectors[0] ** 2
 
 
 class Weibull(_ShapeScale):
@@ -399,17 +376,11 @@ class Weibull(_ShapeScale):
         return np.array([shape, np.exp(np.log(data).mean() + np.euler_gamma / shape)])
 
     def condensed(self, data: Array) -> tuple[Array, Array]:
-        values, counts = super().condensed(data)
-        if len(values) <= 2 * _NODES or self.prior is not None:
-            return values, counts
-        # The likelihood needs sums of log(x) and of x**shape, which are smooth in log(x).
-        logs = np.log(values / values[-1])
-        nodes, weights = _gauss_rule(logs, counts)
-        shapes = self.likeliest(data)[0] * np.array(_CHECKED_SHAPES)[:, None]
-        errors = np.log((np.exp(shapes * nodes) @ weights) / (np.exp(shapes * logs) @ counts))
-        if len(data) * np.abs(errors).max() < LOG_LIKELIHOOD_ERROR:
-            return values[-1] * np.exp(nodes), weights
-        return values, counts
+        # A user's prior can move the shape to where the condensed values were not checked.
+        brief = (
+            condensing.for_weibull(data, self.likeliest(data)[0]) if self.prior is None else None
+        )
+        return brief or condensing.distinct(data)
 
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         shape = self.shape_prior(pm, constants)

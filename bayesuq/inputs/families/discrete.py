@@ -16,6 +16,7 @@ from ..base import Distribution, Fitted
 from ..sampling import nuts
 from ..sampling.conjugate import DirichletPosterior, GammaPosterior
 from . import resampling
+from .arguments import explained
 from .continuous import GammaRate
 from .family import Family
 
@@ -209,6 +210,7 @@ class Categorical(Bernoulli):
         ``Prior("Dirichlet", a=[...])``, in the order of the categories.
     """
 
+    @explained
     def __init__(
         self, data: Any, *, categories: Sequence[Any] | None = None, prior: Any = None
     ) -> None:

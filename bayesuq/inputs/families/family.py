@@ -20,7 +20,8 @@ from ..sampling import bootstrap
 from ..sampling.conjugate import Conjugate
 from ..sampling.priors import Prior, prior_from_record, prior_record
 from ..sampling.samplers import SAMPLERS
-from . import goodness, posterior, resampling
+from . import condensing, goodness, posterior, resampling
+from .arguments import explained
 from .observations import require_support, unrounded
 
 #: A design point's mean and spread stay within this factor of the central draw's.
@@ -65,6 +66,7 @@ class Family(Input):
     invertible = True
     sampler = "auto"
 
+    @explained
     def __init__(
         self,
         data: Any,
@@ -136,15 +138,19 @@ class Family(Input):
 
     def condensed(self, data: Array) -> tuple[Array, Array]:
         """As few values as possible, with weights, that have the likelihood of the data."""
-        values, counts = np.unique(data, return_counts=True)
-        return values, counts.astype(float)
+        return condensing.distinct(data)
 
     def limits(self) -> tuple[float, float]:
         """The least and the greatest value that the quantity can have."""
         return self.support
 
-    def truncate(self, pm: Any, constants: dict[str, Any], *theta: Any) -> None:
-        """Confine a user's prior in the current PyMC model to the limits that they gave."""
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """For each parameter that the `limits` confine, the range to which its prior is cut."""
+        return {}
+
+    def spanning(self, ordered: Array) -> Array | None:
+        """If the ends are parameters, a fit to each sorted row that starts from its extremes."""
+        return None
 
     def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
         """Moment matching for each row; NaN where it fails. ``efficient`` allows a transform."""
@@ -253,7 +259,7 @@ class Family(Input):
         return None if exact is None else exact.draw(count, rng)
 
     def restrict(self, values: Array) -> Array:
-        """Rows of parameters, held to the limits that the user gave."""
+        """Rows of parameters, such as design points, held to the limits that the user gave."""
         return values
 
     def model(self) -> Any:

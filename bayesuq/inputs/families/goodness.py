@@ -19,6 +19,16 @@ MIN_DISTANCE = 0.03
 _MAX_TESTED = 2000
 #: An Anderson-Darling statistic below this is unremarkable for every family.
 _UNREMARKABLE = 0.6
+#: Resamples come in these batches: a good fit is known after the first, and all reach the level.
+_BATCHES = (60, 300, 700)
+#: A value that the fit rules out counts as one with this part of an observation's probability.
+_FLOOR = 0.01
+#: For a family with ends, the Cramér-von Mises statistic times this has about the critical value
+#: of the Anderson-Darling statistic, so that the larger of the two has the power of both.
+_BALANCE = 20.0
+#: Rounding blurs the extremes too much for a fit to them once a step is this part of the range
+#: over the root of the sample size, which is the scale of the sampling error.
+_COARSE = 0.3
 
 
 def fit_warnings(family: Family) -> list[BayesUQWarning]:
@@ -30,7 +40,7 @@ def fit_warnings(family: Family) -> list[BayesUQWarning]:
         return []
     message = (
         f"{type(family).__name__} fits the data badly: the distribution functions differ by up to "
-        f"{distance:.2f}, with p below {LEVEL} (Anderson-Darling). The interval assumes the "
+        f"{distance:.2f}, with p below {LEVEL} (parametric bootstrap). The interval assumes the "
         "family is right. Compare others with bq.rank_families(data), or use bq.Empirical(data)."
     )
     if is_sorted(family.recorded):
@@ -45,22 +55,33 @@ def goodness_of_fit(family: Family, *, screen: bool = False) -> tuple[float, flo
     """
     data, theta = np.sort(family.recorded), family.estimate()
     step = _step(family, data)
+    blurred = step * np.sqrt(min(len(data), _MAX_TESTED)) > _COARSE * np.ptp(data)
+
+    def spanning(ordered: Array) -> Array | None:
+        return None if blurred else family.spanning(ordered)
+
+    span = spanning(data[None])
     if len(data) > _MAX_TESTED:
         data = data[((np.arange(_MAX_TESTED) + 0.5) * len(data) / _MAX_TESTED).astype(int)]
-    statistic, distance = (float(v[0]) for v in _misfit(family, data[None], theta[None], step))
+    statistic, distance = (
+        float(v[0]) for v in _misfit(family, data[None], theta[None], span, step)
+    )
     if screen and (statistic < _UNREMARKABLE or distance < MIN_DISTANCE):
         return distance, 1.0
     rng, exceeded, tried = stream(0, "fit"), 0, 0
-    for total in (60, 300, 700):
+    for total in _BATCHES:
         for rows in chunks(total, len(data)):
             samples = family.generate(rng, (rows.stop - rows.start, len(data)), *theta).astype(
                 float
             )
             with np.errstate(all="ignore"):
-                fitted = family.match_rows(samples, efficient=True)
-                if step:
-                    samples = data[0] + np.round((samples - data[0]) / step) * step
-                null = _misfit(family, np.sort(samples, axis=1), fitted, step)[0]
+                rounded = data[0] + np.round((samples - data[0]) / step) * step if step else samples
+                # Rounding that was not declared reaches the estimate. It could give zeros, which
+                # only the families with ends can be fitted to.
+                as_rounded = not family.regular and family.rounded_to is None
+                fitted = family.match_rows(rounded if as_rounded else samples, efficient=True)
+                ordered = np.sort(rounded, axis=1)
+                null = _misfit(family, ordered, fitted, spanning(ordered), step)[0]
             exceeded += int((null >= statistic).sum())
             tried += int(np.isfinite(null).sum())
         if screen and exceeded:
@@ -71,7 +92,7 @@ def goodness_of_fit(family: Family, *, screen: bool = False) -> tuple[float, flo
 def distance_at(family: Family, theta: Array) -> float:
     """The largest gap between the data's distribution function and the family's at ``theta``."""
     data = np.sort(family.recorded)
-    return float(_misfit(family, data[None], theta[None], _step(family, data))[1][0])
+    return float(_distance(_chances(family, data[None], theta[None], _step(family, data)))[0])
 
 
 def _step(family: Family, ordered: Array) -> float:
@@ -84,17 +105,47 @@ def _recording_step(ordered: Array) -> float:
     return float(steps[steps > 0].min()) if (steps == 0).any() and steps.any() else 0.0
 
 
-def _misfit(family: Family, ordered: Array, fitted: Array, step: float) -> tuple[Array, Array]:
-    """Anderson-Darling and Kolmogorov-Smirnov statistics of each row.
+def _misfit(
+    family: Family, ordered: Array, fitted: Array, span: Array | None, step: float
+) -> tuple[Array, Array]:
+    """The test's statistic for each row, and the largest gap between distribution functions.
+
+    Where the ends are parameters, matched moments often leave values outside them, also when the
+    family is right, and those would swamp the Anderson-Darling statistic. So it is taken at the
+    fit ``span`` to the extremes, and the fit to the moments is judged by Cramér-von Mises's.
+    """
+    u = _chances(family, ordered, fitted, step)
+    if family.regular:
+        return _anderson_darling(u), _distance(u)
+    statistic, distance = _BALANCE * ((u - _ideal(u)) ** 2).sum(axis=1), _distance(u)
+    if span is None:
+        return statistic, distance
+    u = _chances(family, ordered, span, step)
+    return np.maximum(statistic, _anderson_darling(u)), np.maximum(distance, _distance(u))
+
+
+def _chances(family: Family, ordered: Array, fitted: Array, step: float) -> Array:
+    """The fitted distribution function at each value.
 
     A rounded value takes the most favourable place in its interval, so ties are no misfit.
     """
-    m = ordered.shape[1]
-    theta = fitted.T[:, :, None]
-    ideal = (np.arange(m) + 0.5) / m
+    theta, floor = fitted.T[:, :, None], _FLOOR / ordered.shape[1]
     u = family.evaluate("cdf", ordered + step / 2, theta)
     if step:
-        u = np.clip(ideal, family.evaluate("cdf", ordered - step / 2, theta), u)
-    u = np.clip(u, 0.01 / m, 1 - 0.01 / m)
-    statistic = -m - 2 * (ideal * np.log(u) + (1 - ideal) * np.log1p(-u)).sum(axis=1)
-    return statistic, np.abs(u - ideal).max(axis=1) + 0.5 / m
+        u = np.clip(_ideal(u), family.evaluate("cdf", ordered - step / 2, theta), u)
+    return np.asarray(np.clip(u, floor, 1 - floor))
+
+
+def _ideal(u: Array) -> Array:
+    return np.asarray((np.arange(u.shape[1]) + 0.5) / u.shape[1])
+
+
+def _anderson_darling(u: Array) -> Array:
+    ideal = _ideal(u)
+    return np.asarray(
+        -u.shape[1] - 2 * (ideal * np.log(u) + (1 - ideal) * np.log1p(-u)).sum(axis=1)
+    )
+
+
+def _distance(u: Array) -> Array:
+    return np.asarray(np.abs(u - _ideal(u)).max(axis=1) + 0.5 / u.shape[1])

@@ -52,23 +52,21 @@ def _sample(family: Family, sampler: str, count: int, rng: np.random.Generator) 
     build = functools.partial(model_of, family)
     options = {k: v for k, v in family.options().items() if k not in ("rounded_to", "within")}
     prior = repr(prior_record(family.prior))
-    # A PyMC .dist() can hold data of its own, which may have changed since.
-    key = None if "pymc" in prior else (type(family), repr(options), prior)
+    # A PyMC .dist() can hold data of its own, and `_placing` puts the data into the graph.
+    reusable = family.prior is None or (family.regular and "pymc" not in prior)
+    key = (type(family), repr(options), prior) if reusable else None
     if sampler == "auto":
         values, weights = family.condensed(data["observed"])
         brief = {**data, "observed": values, "weights": weights}
         start = None if family.prior is None else functools.partial(_start, family)
         if chains := samplers.uncompiled(key, build, brief, names, count, rng, start):
             return chains
-    if family.prior is not None and not family.regular:
-        key = None  # The starting point is compiled in, and depends on the data.
     return nuts.sample(key, build, data, names, count, rng)
 
 
 def _data_of(family: Family) -> dict[str, Any]:
     data = family.data
     constants = {k: np.asarray(v, dtype=float) for k, v in family.constants(data).items()}
-    # Counts are held as floats too, since PyMC would narrow integers to 32 bits.
     return {**constants, "observed": data}
 
 
@@ -79,14 +77,22 @@ def _add_parameters(family: Family, pm: Any, constants: dict[str, Any]) -> tuple
     elif (joint := family.conjugate_prior(pm)) is not None:
         theta = joint
     else:
-        start = dict(zip(names, family.starting_point(), strict=True))
-        theta = tuple(
-            add_prior(pm, name, prior, initval=None if family.regular else start[name])
+        return tuple(
+            add_prior(pm, name, prior, **_placing(family, pm, name))
             for name, prior in priors_of(family).items()
         )
-        family.truncate(pm, constants, *theta)
-        return theta
     return tuple(pm.Deterministic(name, one) for name, one in zip(names, theta, strict=True))
+
+
+def _placing(family: Family, pm: Any, name: str) -> dict[str, Any]:
+    """PyMC's options that start a parameter where the data are possible, and keep it in bounds."""
+    if family.regular:
+        return {}
+    options = {"initval": family.starting_point()[family.parameters.index(name)]}
+    ends = [float(end) if np.isfinite(end) else None for end in family.bounds().get(name, ())]
+    if any(end is not None for end in ends):
+        options["default_transform"] = pm.distributions.transforms.Interval(*ends)
+    return options
 
 
 def _start(family: Family, model: Any) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,9 +12,13 @@ from ...errors import SmallSampleWarning
 from ...procedures import Procedure
 from ..base import Draws
 from ..sampling.bootstrap import resamples, resampling_warnings, smoothing, until_valid
+from .truncation import normal_tails
 
 if TYPE_CHECKING:
     from .family import Family
+
+#: If a smaller share of the draws lies within the limits, drawing until enough do takes too long.
+_MIN_KEPT = 0.1
 
 
 def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.Generator) -> Draws:
@@ -29,6 +34,8 @@ def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.G
         return family.match_rows(resamples(data, rows, rng))
 
     values, redrawn = until_valid(make, count, len(data))
+    if family.limits() != family.support:
+        values = _truncated(values, family, make)
     notes = resampling_warnings(len(data), count, redrawn)
     if not np.ptp(values, axis=0).any():
         message = (
@@ -37,6 +44,22 @@ def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.G
         )
         notes += (SmallSampleWarning(message),)
     return Draws(family.parameters, values, {"sampler": "bootstrap", "redrawn": redrawn}, notes)
+
+
+def _truncated(values: Array, family: Family, make: Callable[[int], Array]) -> Array:
+    """As many draws, whose ends lie within the family's limits."""
+    lowest, highest = family.limits()
+
+    def inside(rows: Array) -> Array:
+        return np.asarray((rows[:, 0] > lowest) & (rows[:, -1] < highest))
+
+    count, kept = len(values), values[inside(values)]
+    if len(kept) < _MIN_KEPT * count:
+        return normal_tails(values, lowest, highest)
+    while len(kept) < count:
+        more = until_valid(make, count, len(family.data))[0]
+        kept = np.vstack([kept, more[inside(more)]])
+    return kept[:count]
 
 
 def smoothed_resamples(family: Family, count: int, rng: np.random.Generator) -> Array:
@@ -60,4 +83,4 @@ def studentised(family: Family, count: int, rng: np.random.Generator) -> Array:
     centre = family.to_coordinates(estimate)
     error = family.to_coordinates(resampled) - centre
     error[:, 0] *= family.standard_error(*estimate.T) / family.standard_error(*resampled.T)
-    return family.from_coordinates(centre - error)
+    return np.column_stack(family.constrain(*(centre - error).T))

@@ -19,7 +19,7 @@ from ...errors import (
     emit,
     suggest,
 )
-from ..base import MAX_DRAWS, MIN_DRAWS
+from ..base import MAX_DRAWS, MIN_DRAWS, require_room
 from ..containers import reading_warnings, snapshot
 from ..sampling.samplers import SAMPLERS
 from . import bootstrap, likelihood, posterior
@@ -127,6 +127,7 @@ class BetaRegression:
         choose("method", method, ("bayes", "mle", "bootstrap"))
         choose("sampler", sampler, SAMPLERS)
         count = whole("draws", draws, MIN_DRAWS, MAX_DRAWS)
+        require_room(count, len(self._names) + 1)
         generator = stream(entropy_of(rng), "beta regression", method)
         if method != "bayes" or not {"precision", "log_precision"} & set(self._stated):
             self._require_scatter()

@@ -33,7 +33,7 @@ _SEARCH_ROUNDS = 80
 #: widens by this factor, as one would on a plateau, and this share of the points is possible.
 _ARRIVED, _SETTLED, _MIN_INSIDE = 0.5, 1.6, 0.2
 #: Where nearly no point is possible, a width is tried at random between these powers of ten.
-_TRIED_WIDTHS = (-6, 2)
+_TRIED_WIDTHS = (-10, 2)
 #: Components of each successive fit, and the efficiency at which a further one is not worth it.
 _FITS = ((1, 0.8), (4, 0.6), (6, 0.4), (8, 0.3), (8, 0.0))
 #: A sample that fails its checks shows where the proposal was thin, and it is fitted again.

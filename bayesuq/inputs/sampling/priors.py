@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError, suggest
 from . import graphs
+from .density import evaluated
 
 
 class Prior:
@@ -59,18 +60,37 @@ class _Described(Prior):
 def add_prior(pm: Any, name: str, prior: Any, **options: Any) -> Any:
     """Put a `Prior`, or a PyMC ``.dist()``, into the current model under this name."""
     if not isinstance(prior, Prior):
-        return pm.modelcontext(None).register_rv(
-            prior.owner.clone().default_output(), name, **options
-        )
+        variable = prior.owner.clone().default_output()
+        _require_continuous(f"The prior for {name!r}", variable)
+        return pm.modelcontext(None).register_rv(variable, name, **options)
     if prior.name not in pm.distributions.__all__:
         raise InputError(
             f"PyMC has no distribution {prior.name!r}. "
             + suggest(prior.name, pm.distributions.__all__)
         )
+    from pymc.distributions.distribution import support_point
+    from pymc.logprob.utils import ParameterValueError
+
+    label = f"The prior {prior!r} for {name!r}"
     try:
-        return getattr(pm, prior.name)(name, **prior.arguments, **options)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{prior!r} for {name!r} is not a valid prior: {error}") from error
+        variable = getattr(pm, prior.name)(name, **prior.arguments, **options)
+        # PyMC checks a distribution's arguments only when it computes a density.
+        evaluated(pm.logp(variable, support_point(variable), warn_rvs=False))
+    except (TypeError, ValueError, ParameterValueError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"{label} is not a valid prior: {reason}") from error
+    _require_continuous(label, variable)
+    return variable
+
+
+def _require_continuous(label: str, variable: Any) -> None:
+    if not variable.dtype.startswith("float"):
+        raise InputError(
+            f"{label} is discrete, but the parameter is continuous. Use a continuous prior, such "
+            'as bq.Prior("Gamma", mu=, sigma=) for a positive one.'
+        )
+    if variable.ndim:
+        raise InputError(f"{label} describes several numbers; it must describe a single number.")
 
 
 def require_prior(label: str, prior: object) -> None:

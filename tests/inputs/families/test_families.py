@@ -8,6 +8,7 @@ from support import assert_coverage, assert_mean
 
 import bayesuq as bq
 from bayesuq.errors import RepairWarning, SmallSampleWarning
+from bayesuq.inputs.sampling import nuts
 
 CASES = {
     bq.Normal: ((5.0, 2.0), stats.norm(5, 2)),
@@ -146,7 +147,7 @@ def test_later_changes_to_the_data_do_not_reach_the_input():
 
 def test_ends_stay_within_their_limits():
     draws = bq.Uniform([0.91, 0.99, 0.97], within=(0, 1)).draw(rng=1).values
-    assert draws.min() >= 0 and draws.max() == 1 and (draws[:, 0] < draws[:, 1]).all()
+    assert draws.min() >= 0 and draws.max() < 1 and (draws[:, 0] < draws[:, 1]).all()
 
 
 def test_categorical_samples_its_labels(rng):
@@ -170,3 +171,36 @@ def test_known_distributions(known, mean, rng):
         distribution = one.distribution(np.empty(0))
         assert distribution.mean == pytest.approx(mean)
         assert_mean(distribution.generate(rng, 5000), mean)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: bq.Triangular(8, 12, 15), 'bq.Known("Triangular", low=8, mode=12, high=15)'),
+        (lambda: bq.Gamma(shape=2, scale=3), 'bq.Known("Gamma", shape=2, scale=3)'),
+        (lambda: bq.Normal(mean=5, sd=2), 'bq.Known("Normal", mean=5, sd=2)'),
+        (lambda: bq.Gamma(1, 2, 3, 4), "one list"),
+        (lambda: bq.Weibull([3, 7, 18], censored=[0, 0, 1]), "pm.Censored"),
+        (lambda: bq.Gamma([3, 7, 18], round_to=1), "Did you mean 'rounded_to'"),
+        (lambda: bq.MultivariateNormal(np.eye(10, 18)).draw(), "10 rows of 18 columns"),
+        (lambda: bq.Categorical(range(30)).draw(1_000_000), "25,000,000 numbers"),
+    ],
+)
+def test_a_mistaken_call_is_told_the_right_one(call, words):
+    with pytest.raises(bq.InputError) as error:
+        call()
+    assert words in str(error.value) and len(str(error.value)) < 400
+
+
+@pytest.mark.parametrize(
+    ("prior", "words"),
+    [
+        (lambda: bq.Prior("Poisson", mu=3), "discrete"),
+        (lambda: nuts.pymc().Poisson.dist(3), "discrete"),
+        (lambda: bq.Prior("Normal", mu=[1, 2], sigma=1), "single number"),
+        (lambda: bq.Prior("LogNormal", mu=0, sigma=-1), "sigma > 0"),
+    ],
+)
+def test_an_unusable_prior_is_named_before_anything_is_sampled(prior, words):
+    with pytest.raises(bq.InputError, match=f"'rate'.*{words}"):
+        bq.Exponential([1, 2, 4], prior=prior()).model()

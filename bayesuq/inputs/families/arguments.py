@@ -1,0 +1,56 @@
+"""Errors that say what was meant, for calls that a family's constructor cannot take."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ...errors import InputError, suggest
+
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
+
+
+def explained(constructor: Constructor) -> Constructor:
+    """The constructor, with an `InputError` in place of Python's TypeError for wrong arguments."""
+    signature = inspect.signature(constructor)
+    options = [p.name for p in signature.parameters.values() if p.kind is p.KEYWORD_ONLY]
+
+    @functools.wraps(constructor)
+    def checked(self: Any, *given: Any, **named: Any) -> None:
+        try:
+            signature.bind(self, *given, **named)
+        except TypeError:
+            raise InputError(_advice(type(self), options, given, named)) from None
+        constructor(self, *given, **named)
+
+    return cast(Constructor, checked)
+
+
+def _advice(
+    kind: Any, options: Sequence[str], given: Sequence[Any], named: Mapping[str, Any]
+) -> str:
+    label, unknown = kind.__name__, [name for name in named if name not in (*options, "data")]
+    stated = dict(zip(kind.names, given, strict=False)) | dict(named)
+    complete = set(stated) == set(kind.names) and len(given) + len(named) == len(stated)
+    if complete and all(np.isscalar(value) for value in stated.values()):
+        listed = ", ".join(f"{name}={value}" for name, value in stated.items())
+        return (
+            f"{label} takes a list of observations, and estimates its parameters from them. If "
+            f'the parameters are known, use bq.Known("{label}", {listed}).'
+        )
+    if "censored" in unknown:
+        return (
+            f"{label} takes every value as exact, and has no censored=. Dropping censored values, "
+            "or passing them as exact, biases the answer. Write the model with pm.Censored, and "
+            "pass it to bq.Posterior."
+        )
+    if unknown:
+        return f"{label} has no argument {unknown[0]!r}. {suggest(unknown[0], options)}"
+    return (
+        f"{label} takes one list of observations, such as bq.{label}([...]), and other arguments "
+        f"by name; got {len(given)} without a name."
+    )
