@@ -76,6 +76,12 @@ class AmbiguityWarning(BayesUQWarning):
     """An input can be read in two ways. The message says which was taken, and how to confirm it."""
 
 
+def watched() -> bool:
+    """Whether a person sees standard error as it is written: in a terminal or a notebook."""
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or bool(sys.stderr and sys.stderr.isatty())
+
+
 def emit(notes: Iterable[Warning]) -> None:
     """Issue warnings, pointing at the first caller outside this package."""
     frame, level = sys._getframe(), 1  # noqa: SLF001

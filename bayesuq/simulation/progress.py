@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from typing import Any
 
+from ..errors import watched
+
 #: Work that ends within so many seconds needs no bar.
 _DELAY = 1.0
-
-
-def _watched() -> bool:
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return in_notebook or bool(sys.stderr and sys.stderr.isatty())
 
 
 class Progress:
@@ -20,7 +16,7 @@ class Progress:
 
     def __init__(self, label: str, total: int, show: bool | None) -> None:
         self._label, self._total = label, total
-        self._show = _watched() if show is None else show
+        self._show = watched() if show is None else show
         self._due = time.monotonic() + (_DELAY if show is None else 0.0)
         self._bar: Any = None
 

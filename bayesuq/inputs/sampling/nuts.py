@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...errors import BayesUQWarning, ConvergenceWarning, InputError
+from .waiting import waiting
 
 #: The usual standard for MCMC: four chains that agree, with 100 effective draws each.
 CHAINS, MAX_RHAT, MIN_ESS = 4, 1.01, 400
@@ -76,7 +77,7 @@ def cached(key: Hashable | None, make: Callable[[], Any]) -> Any:
     if key in _compiled:
         _compiled.move_to_end(key)
         return _compiled[key]
-    with quiet():
+    with quiet(), waiting("Compiling a model"):
         made = make()
     if key is not None:
         _compiled[key] = made
@@ -131,7 +132,8 @@ def sample(
                     blocking=False,
                     **options,
                 )
-                trace = _finished(running)
+                with waiting("Sampling by NUTS"):
+                    trace = _finished(running)
         except RuntimeError as error:
             raise InputError(
                 "NUTS could not sample this model. Check that the priors allow the data and that "

@@ -11,6 +11,7 @@ import numpy as np
 
 from . import importance, nuts
 from .density import Density
+from .waiting import waiting
 
 SAMPLERS = ("auto", "nuts")
 #: With more variables than this, importance sampling wastes most of its points.
@@ -45,7 +46,7 @@ def uncompiled(
         return None
     length = -(-max(count, _MIN_DRAWS) // nuts.CHAINS)
     origin = np.zeros(density.size) if start is None else start(model)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), waiting("Sampling a posterior"):
         found = importance.sample(lambda z: density(z, data), origin, nuts.CHAINS * length, rng)
     if found is None:
         return None

@@ -94,7 +94,8 @@ def test_the_model_includes_the_limits(within, rng):
     chains = samplers.uncompiled(None, lambda: model, held_by(model), family.names, 4000, rng)
     low, high = (chains.flat(name, 4000) for name in family.names)
     exact = family.draw(100_000, rng=1).values
-    assert low.min() >= within[0] and high.max() <= within[1]
+    # An observation on the limit leaves its end a millionth of the range, to have a density.
+    assert low.min() >= within[0] - 1e-6 * np.ptp(YIELDS) and high.max() <= within[1]
     assert_same_quantiles(np.column_stack([high, high - low]), exact @ [[0, -1], [1, 1]], 4000)
 
 
