@@ -60,7 +60,7 @@ def first_fits(repeats):
     """Median seconds of each program, and their ratios to the import. The programs take turns."""
     seconds = [[seconds_of(one) for one in PROGRAMS.values()] for _ in range(repeats)]
     table = pd.DataFrame(np.median(seconds, axis=0), list(PROGRAMS), ["wall", "processor"])
-    return table.join(table / table.iloc[0], rsuffix=" ratio")
+    return table.join((table / table.iloc[0]).add_suffix(" ratio"))
 
 
 def repeated_fits(data_sets):
