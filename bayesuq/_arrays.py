@@ -78,6 +78,15 @@ def chunks(count: int, width: int, cells: int = 1_000_000) -> Iterator[slice]:
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
+def continued(x: Array, known_x: Array, known_y: Array) -> Array:
+    """Interpolation in a rising table. Past each end, the slope of its outer fifth goes on."""
+    y, inner = np.interp(x, known_x, known_y), len(known_x) // 5
+    for end, within, beyond in ((0, inner, x < known_x[0]), (-1, -1 - inner, x > known_x[-1])):
+        run = abs(known_x[end] - known_x[within]) + 1e-12 * (known_x[-1] - known_x[0]) + 1e-100
+        y[beyond] += (x[beyond] - known_x[end]) / run * abs(known_y[end] - known_y[within])
+    return y
+
+
 def normal_scores(values: Array) -> Array:
     """Each column replaced by the normal quantiles of its ranks, with ties at their mid-rank."""
     scores = np.empty(values.shape)

@@ -27,7 +27,7 @@ class Procedure:
         Smooth the noise, and fit a linear term, priors and a link, instead of plain maximum
         likelihood with each point's sample variance.
     mixture_interval : bool
-        Take the interval and a median from the exact mixture over the draws, instead of
+        Take the interval and a median from the calibrated mixture over the draws, instead of
         percentiles and a mean of sampled values.
     central_variances : bool
         Take variances over the central draws when a few extreme ones would dominate.

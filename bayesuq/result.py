@@ -45,11 +45,11 @@ class Result:
 
     @property
     def estimate(self) -> float:
-        """The estimate of the true mean output: the median over the draws."""
-        return self._propagation.estimate
+        """The estimate of the true mean output: a median, calibrated with the interval."""
+        return self.findings.intervals.estimate
 
     def interval(
-        self, level: float = 0.95, *, simulation_error: bool = True
+        self, level: float = 0.95, *, simulation_error: bool = True, calibrated: bool = True
     ) -> tuple[float, float]:
         """The interval for the true mean output, as ``(low, high)``.
 
@@ -58,8 +58,31 @@ class Result:
         level : float
         simulation_error : bool
             With False it covers input uncertainty only (the papers' CI0), and can be too narrow.
+        calibrated : bool
+            The calibrated interval covers the truth as often as ``level`` says, over fresh data
+            sets. With False, it is the plain quantiles of the posterior or the bootstrap, which
+            can cover far less. A prior of your own is respected by both. The published procedure
+            is never calibrated.
+
+        Examples
+        --------
+        One mean has its exact t interval, here 8.7 to 11.3:
+
+        >>> inputs = {"a": bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6, 9.7])}
+        >>> result = bq.analyze(lambda x, rng: x["a"].mean, inputs, runs=100, rng=1)
+        >>> np.round(result.interval(), 1)
+        array([ 8.7, 11.3])
+
+        References
+        ----------
+        Chuang and Lai (2000) for the calibration; Xie et al. (2023), algorithm 1, for the plain
+        interval.
         """
-        return self._propagation.interval(fraction("level", level), bool(simulation_error))
+        return self.findings.intervals.interval(
+            fraction("level", level),
+            simulation_error=bool(simulation_error),
+            calibrated=bool(calibrated),
+        )
 
     @property
     def variance(self) -> Variance:
@@ -72,7 +95,7 @@ class Result:
         return tuple(self.findings.warnings)
 
     def _note(self, notes: Sequence[BayesUQWarning]) -> None:
-        self.findings.keep(notes)
+        self.findings.notes += [note for note in notes if str(note) not in map(str, self.warnings)]
         emit(notes)
 
     def attribution(
@@ -100,7 +123,7 @@ class Result:
             the probability that the input leads; they include the metamodel's own uncertainty.
         """
         choose("estimator", estimator, attribution.ESTIMATORS)
-        self._note(attribution.attribution_warnings(self._propagation))
+        self._note(self.findings.attribution_warnings)
         if within is not None:
             return attribution.within(self._propagation, within)
         return self.findings.attribution(estimator, whole("permutations", permutations, 1)).copy()
@@ -138,7 +161,7 @@ class Result:
         table, notes = purchases.value_of_data(
             self._propagation, self.findings.forecast, extra, estimator
         )
-        self._note(attribution.attribution_warnings(self._propagation) + notes)
+        self._note(self.findings.attribution_warnings + notes)
         return table
 
     def plan_data(
@@ -175,7 +198,7 @@ class Result:
         plan = purchases.plan_data(
             self._propagation, self.findings.forecast, high - low, budget, width, prices, run_cost
         )
-        self._note(attribution.attribution_warnings(self._propagation))
+        self._note(self.findings.attribution_warnings)
         return plan
 
     def leave_one_out(self) -> LeaveOneOut:
@@ -183,7 +206,10 @@ class Result:
         return self._propagation.surface.leave_one_out
 
     def draws(self) -> pd.DataFrame:
-        """A row a draw: every ``input.parameter``, and the mean output with simulation error."""
+        """A row a draw: every ``input.parameter``, and the mean output with simulation error.
+
+        These are the plain draws, whose quantiles are ``interval(calibrated=False)``.
+        """
         space = self._propagation.space
         table = pd.DataFrame(space.draws.values, columns=space.labels)
         table[self.output] = self._propagation.sample()
@@ -200,7 +226,6 @@ class Result:
         )
 
     def _summary(self, level: float) -> summary.Summary:
-        self.findings.keep(attribution.attribution_warnings(self._propagation))
         return summary.summarise(self.findings, fraction("level", level))
 
     def summary(self, level: float = 0.95) -> str:
@@ -222,6 +247,7 @@ class Result:
             "level": level,
             "interval": list(self.interval(level)),
             "interval_input_only": list(self.interval(level, simulation_error=False)),
+            "interval_uncalibrated": list(self.interval(level, calibrated=False)),
             "variance": {**vars(variance), "total": variance.total},
             "attribution": records(self.findings.attribution()),
             "advice": advice,
@@ -238,5 +264,4 @@ class Result:
 
     def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
         """Write a self-contained HTML report: summary, plots, warnings, and how to reproduce it."""
-        self.findings.keep(attribution.attribution_warnings(self._propagation))
         write_report(self, path, fraction("level", level))

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -161,6 +162,24 @@ def test_warnings_name_the_input_and_stay_on_the_result(rng):
     assert [type(w) for w in result.warnings] == [FitWarning] and "FitWarning" in str(result)
 
 
+def test_printing_a_result_does_not_change_its_warnings(rng):
+    inputs = {"a": bq.Normal(rng.normal(size=20))}
+    result = bq.analyze(lambda x, g: g.normal(), inputs, runs=200, rng=1)
+    before = result.warnings
+    assert "No effect of the inputs" in str(result) and len(before) == 1
+    assert result.warnings == before
+
+
+def test_the_summary_names_an_input_that_it_cannot_value(rng):
+    inputs = {
+        "p": bq.Bernoulli(rng.random(80) < 0.15),
+        "effect": bq.Posterior({"v": rng.normal(-0.6, 0.3, 4000)}),
+    }
+    simulate = lambda x, _: x["p"].mean + x["effect"].params["v"]  # noqa: E731
+    advice = " ".join(bq.analyze(simulate, inputs, runs=200, rng=1).to_dict()["advice"])
+    assert "More data on 'effect', with 9" in advice and "among the rest: data on 'p'" in advice
+
+
 def test_a_surface_that_cannot_be_fitted_warns_and_is_not_too_narrow():
     rough = lambda a, b: np.sin(300 * a) + np.sin(500 * b)  # noqa: E731
     with pytest.warns(MetamodelWarning, match="leave-one-out"):
@@ -185,9 +204,12 @@ def test_a_rare_event_gets_a_positive_interval(rng):
 
 
 @HEAVY
-def test_the_interval_stops_where_the_runs_pile_up():
-    result = bq.analyze(lambda x, _: x["a"].sample(), {"a": bq.Poisson([0] * 10)}, runs=2000, rng=1)
-    assert result.interval()[0] >= 0 == result.draws()["output"].min()
+def test_the_interval_stops_where_the_runs_pile_up(rng):
+    """So few runs leave a metamodel's error larger than the mean, but no run is below zero."""
+    simulate = lambda x, _: max(x["a"].sample() - 1, 0.0)  # noqa: E731
+    with warnings.catch_warnings(action="ignore", category=bq.BayesUQWarning):
+        result = bq.analyze(simulate, {"a": bq.Normal(rng.normal(size=8))}, runs=20, rng=1)
+    assert result.interval(0.999)[0] == 0 == result.draws()["output"].min()
 
 
 def test_draws_come_in_arvizs_container():

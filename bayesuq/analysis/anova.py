@@ -8,8 +8,8 @@ then ``v' (prod over l in u of E_l) v``, products elementwise. A Shapley effect 
 
     shapley_l = integral of v' (E_l prod over j != l of (1 + t E_j)) v dt.
 
-That is a polynomial in ``t``, so Gauss-Legendre quadrature is exact. The linear term of the
-expansion changes main effects only.
+That is a polynomial in ``t``, so Gauss-Legendre quadrature is exact. The additive terms of the
+expansion change main effects only.
 """
 
 from __future__ import annotations
@@ -21,10 +21,9 @@ import numpy as np
 from scipy.linalg import blas
 
 from .._arrays import Array, chunks
-from ..metamodel.expansion import Expansion
+from ..metamodel.expansion import Columns, Expansion
 from ..metamodel.threads import small_problem
 
-Columns = slice | list[int]
 #: Kernel factors are kept for the second pass if they fit in 160 MB.
 _KEPT_CELLS = 20_000_000
 #: A term whose mean over the draws has a smaller logarithm is out of their reach.
@@ -86,9 +85,10 @@ class Anova:
         parts = self._factors(group)
         return np.sum([np.ones(len(factor)) @ factor for _, factor in parts], axis=0) / len(self.X)
 
-    def _linear(self, group: int, block: Array) -> Array:
+    def _additive(self, group: int, block: Array) -> Array:
         columns = self.groups[group]
-        return (block - self.X[:, columns].mean(axis=0)) @ self.expansion.slopes[columns]
+        additive = self.expansion.additive
+        return additive(block, columns) - additive(self.X[:, columns], columns).mean()
 
     def _covariances(self, means: Array) -> Array:
         """Each group's ``E_l`` as its upper triangle. It also fills in `effects`."""
@@ -97,7 +97,7 @@ class Anova:
         covariances = np.empty((len(self.groups), len(upper[0])))
         for g, scale in enumerate(self._scales):
             gram = np.zeros((size, size), order="F")
-            self.effects[:, g] = self._linear(g, self.X[:, self.groups[g]])
+            self.effects[:, g] = self._additive(g, self.X[:, self.groups[g]])
             for rows, factor in self._factors(g, again=True):
                 factor -= means[g]
                 self.effects[rows, g] += factor @ (self._v * scale)
@@ -108,7 +108,7 @@ class Anova:
     def curve(self, group: int, block: Array) -> Array:
         """The centred main effect of a group at any values of its columns."""
         ratio = self.expansion.factor(block, self.groups[group]) * self._scales[group]
-        return self._linear(group, block) + (ratio - 1) @ self._v
+        return self._additive(group, block) + (ratio - 1) @ self._v
 
     def total_effects(self, rows: Array) -> Array:
         """At these rows, the expansion less its mean over each group: shape (rows, groups)."""
@@ -118,7 +118,7 @@ class Anova:
         for g, columns in enumerate(self.groups):
             ratio = self.expansion.factor(X[:, columns], columns) * self._scales[g]
             averaged = np.divide(whole, ratio, out=np.zeros_like(whole), where=ratio > 1e-30)
-            effects[:, g] = self._linear(g, X[:, columns]) + (whole - averaged).sum(axis=1)
+            effects[:, g] = self._additive(g, X[:, columns]) + (whole - averaged).sum(axis=1)
         return effects
 
 

@@ -7,10 +7,11 @@ import pandas as pd
 
 from .._arrays import Array, stream
 from ..errors import AttributionWarning, BayesUQWarning, InputError, MetamodelWarning, suggest
-from ..metamodel.likelihood import factorise
+from ..metamodel.expansion import Columns
+from ..metamodel.kernel import factorise
 from ..metamodel.threads import small_problem
 from . import shapley_sampling
-from .anova import Anova, Columns
+from .anova import Anova
 from .propagation import Propagation
 from .value import laplace_variances
 
@@ -113,7 +114,7 @@ def _plausible_effects(propagation: Propagation, shapley: Array) -> Array:
         else covariance
     )
     errors = root @ rng.standard_normal((size, _SURFACES))
-    errors *= np.sqrt(propagation.inflation) * propagation.slopes[rows, None]
+    errors *= (np.sqrt(propagation.surface.inflation(X)) * propagation.slopes[rows])[:, None]
 
     parts = (anova.effects[rows] + anova.total_effects(rows)) / 2
     bases = [np.column_stack([X[:, c], parts[:, g]]) for g, c in enumerate(anova.groups)]

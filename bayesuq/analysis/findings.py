@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,6 +11,7 @@ from ..design.space import Points
 from ..errors import BayesUQWarning
 from ..simulation.ledger import Request
 from . import attribution, value
+from .interval import Intervals
 from .propagation import Propagation
 from .targets import Target
 
@@ -28,19 +28,27 @@ class Provenance:
 
 @dataclass(eq=False)
 class Findings:
-    """What a `Result` knows. Summaries, plots and reference methods read it."""
+    """What a `Result` knows. Summaries, plots and reference methods read it.
+
+    ``notes`` are the warnings that have been issued.
+    """
 
     target: Target
     propagation: Propagation
     design: Points
     provenance: Provenance
-    warnings: list[BayesUQWarning]
+    notes: list[BayesUQWarning]
     _tables: dict[tuple[str, int], pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @property
     def runs(self) -> int:
         """The runs that were used."""
         return int(self.propagation.surface.runs.counts.sum())
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """The estimate and the intervals."""
+        return Intervals(self.propagation)
 
     @cached_property
     def forecast(self) -> value.Forecast:
@@ -53,7 +61,13 @@ class Findings:
             self._tables[key] = attribution.attribution(self.propagation, *key)
         return self._tables[key]
 
-    def keep(self, notes: Iterable[BayesUQWarning]) -> None:
-        """Add those of these warnings that are new."""
-        known = {str(note) for note in self.warnings}
-        self.warnings += [note for note in notes if str(note) not in known]
+    @cached_property
+    def attribution_warnings(self) -> list[BayesUQWarning]:
+        """Why the shares are undefined or rough, if they are."""
+        return attribution.attribution_warnings(self.propagation)
+
+    @property
+    def warnings(self) -> list[BayesUQWarning]:
+        """Every warning, whether or not the numbers that it concerns have been asked for."""
+        each = [*self.notes, *self.attribution_warnings]
+        return list({str(note): note for note in each}.values())

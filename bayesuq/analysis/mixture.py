@@ -1,4 +1,4 @@
-"""The distribution of the mean output: a normal for each draw, mixed equally."""
+"""The plain distribution of the response: a normal for each draw, mixed equally."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from scipy import optimize, special
 
 from .._arrays import Array
 
-#: A bias of fewer standard deviations than this is left alone.
-TOLERATED_BIAS, MAX_BIAS = 0.2, 2.5
-_LAST_SCORE = 3.0
+#: Errors below this part of the draws' interquartile range move no quantile.
+_NEGLIGIBLE = 1e-3
+#: The normal scores at which a table is made. Few draws lie further out.
+_TABLE = np.linspace(-3.2, 3.2, 65)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,18 +22,12 @@ class Mixture:
     means: Array
     sds: Array
 
-    def score(self, value: float) -> float:
-        """The normal score of a value's place in the distribution."""
-        sds = np.maximum(self.sds, 1e-9 * np.ptp(self.means) + 1e-300)
-        below = special.ndtr((value - self.means) / sds).mean()
-        return float(np.clip(special.ndtri(below), -MAX_BIAS, MAX_BIAS))
-
     def quantile(self, score: float) -> float:
-        """The inverse of `score`."""
+        """The value with this normal score."""
         p = special.ndtr(score)
         plain = float(np.quantile(self.means, p))
         unit = float(np.quantile(self.sds, 0.9))
-        if unit <= 1e-3 * np.subtract(*np.quantile(self.means, [0.75, 0.25])):
+        if unit <= _NEGLIGIBLE * np.subtract(*np.quantile(self.means, [0.75, 0.25])):
             return plain
         centred, sds = (self.means - plain) / unit, np.maximum(self.sds / unit, 1e-9)
 
@@ -44,20 +39,11 @@ class Mixture:
             reach *= 4
         return plain + unit * float(optimize.brentq(excess, -reach, reach, xtol=1e-8))
 
-    def interval(self, level: float, bias: float) -> Array:
-        """The equal-tailed interval, with the end on the side of ``bias`` moved outwards.
+    def table(self) -> tuple[Array, Array]:
+        """Normal scores, and rising values that follow their quantiles closely and cost little.
 
-        Over many uncertain parameters, curvature adds up: the mean of ten exponential stages
-        from five observations each is overstated by nearly every draw. The bias-corrected
-        percentile of Efron (1981) moves both ends by ``2 * bias`` normal scores. Only the
-        outward move is made here, so the interval always contains the uncorrected one.
+        They are exact if either the means or the errors do not vary, and if both are normal.
         """
-        edge = float(special.ndtri((1 + level) / 2))
-        last, ends = max(edge, _LAST_SCORE), []
-        for side in (-1, 1):
-            score = edge + 2 * max(side * bias - TOLERATED_BIAS, 0.0)
-            end = self.quantile(side * min(score, last))
-            if score > last:  # Too few draws lie further out, so the last stretch is continued.
-                end += (score - last) * (end - self.quantile(side * (last - 1)))
-            ends.append(end)
-        return np.array(ends)
+        middle = np.median(self.means)
+        spread = np.quantile(self.means, special.ndtr(_TABLE)) - middle
+        return _TABLE, middle + np.sign(_TABLE) * np.hypot(spread, np.median(self.sds) * _TABLE)

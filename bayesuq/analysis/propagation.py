@@ -11,13 +11,12 @@ from .._arrays import Array, stream
 from ..design.space import Space
 from ..errors import InputError
 from ..metamodel.expansion import Expansion, project
-from ..metamodel.surface import RARE, Surface, fit_surface
+from ..metamodel.surface import Surface, fit_surface
 from ..metamodel.threads import small_problem
 from ..procedures import Procedure
 from ..simulation.contract import MAX_OUTPUT
 from ..simulation.ledger import Finished
 from .anova import Anova
-from .mixture import Mixture
 from .targets import Contributions, estimates
 
 #: A variance this many times its value without the outer 2% of draws is not to be trusted.
@@ -29,6 +28,8 @@ CENTRAL = (0.95, 0.9, 0.8)
 _LEAST_KEPT = 0.1
 #: The fewest and the most terms with which a linked metamodel is put on the output's scale.
 _EXPANSION_TERMS = (100, 400)
+#: No other form of the metamodel is tried if its own terms miss at most this share of the variance.
+_NEGLIGIBLE = 0.01
 #: The noise cannot be estimated from fewer repeated runs.
 _FEWEST_REPEATS = 3
 
@@ -92,70 +93,27 @@ class Propagation:
 
     def __init__(self, space: Space, surface: Surface, procedure: Procedure, entropy: int) -> None:
         self.space, self.surface, self.procedure, self.entropy = space, surface, procedure, entropy
-        self.latent, error = surface.kriging.predict(space.X)
-        self.unexplained = surface.kriging.nugget if space.partial else 0.0
-        self.inflation = surface.inflation if procedure.regularised_kriging else 1.0
-        self.error = self.inflation * np.maximum(error - self.unexplained, 0.0)
+        self.latent, self.error = surface.predict(space.X)
+        self.unexplained = surface.unexplained
         self.mean = surface.link.to_output(self.latent)
 
-    @property
-    def estimate(self) -> float:
-        """The median over the draws, which heavy tails cannot move; the papers take the mean."""
-        if self.procedure.mixture_interval:
-            return float(np.median(self._bounded(self.latent)))
-        return float(self.mean.mean())
+    @cached_property
+    def spread(self) -> float:
+        """The sd of ``latent`` if it is normal, not swayed by tails."""
+        return float(np.subtract(*np.quantile(self.latent, [0.84, 0.16])) / 2)
 
     def sample(self, simulation_error: bool = True) -> Array:
         """One value of the mean output for each draw (Xie et al. 2023, algorithm 1, step 3)."""
         sd = np.sqrt(self.unexplained + self.error if simulation_error else self.unexplained)
         noise = stream(self.entropy, "output").standard_normal(len(self.latent))
-        return self._bounded(self.latent + sd * noise)
+        return self.to_output(self.latent + sd * noise)
 
-    def _bounded(self, latent: Array) -> Array:
+    def to_output(self, latent: Array) -> Array:
         """Latent values as outputs; by default within any bound at which the runs pile up."""
         outputs = self.surface.link.to_output(latent)
         if self.procedure.mixture_interval:
             return np.clip(outputs, *self.surface.runs.bounds)
         return outputs
-
-    def interval(self, level: float, simulation_error: bool = True) -> tuple[float, float]:
-        """The equal-tailed interval; by default with one end moved out if curvature biases it."""
-        if not self.procedure.mixture_interval:
-            tails = [(1 - level) / 2, (1 + level) / 2]
-            ends = np.quantile(self.sample(simulation_error), tails, method="inverted_cdf")
-        else:
-            # The data's own interval is part of the full one, so that more error never narrows it.
-            errors = [np.zeros(len(self.error))]
-            if simulation_error:
-                errors.append(self.error)
-            mixtures = (Mixture(self.latent, np.sqrt(self.unexplained + e)) for e in errors)
-            each = np.array([mixture.interval(level, self._bias) for mixture in mixtures])
-            latent = np.array([each.min(), each.max()])
-            if simulation_error and (side := self._rare_end(latent)) is not None:
-                cautious = Mixture(self.latent, np.sqrt(self.unexplained + 9 * self.error))
-                latent[side] = cautious.interval(level, self._bias)[side]
-            ends = self._bounded(latent)
-        return float(ends[0]), float(ends[1])
-
-    def _rare_end(self, ends: Array) -> int | None:
-        """Which end, if any, lies where events are rare and far rarer than at the other.
-
-        The linearised link understates the error there. Tripling its sd costs almost no width,
-        since that end is already close to the output's bound.
-        """
-        slopes = self.surface.link.slope(ends)
-        side = int(np.argmin(slopes))
-        if self.surface.link.kind == "asinh" or slopes[side] > slopes[1 - side] / 5:
-            return None
-        near = np.argsort(np.abs(self.latent - ends[side]))[:20]
-        noise = self.surface.run_variance(self.space.X[near], self.latent[near])
-        return side if np.median(noise) > RARE else None
-
-    @cached_property
-    def _bias(self) -> float:
-        """Where the response at the middle of the draws lies among all responses, as a z-score."""
-        middle = self.surface.kriging.expansion(np.zeros((1, self.space.dimension)))[0]
-        return Mixture(self.latent, np.sqrt(self.unexplained + self.error)).score(middle)
 
     @cached_property
     def tail_ratio(self) -> float:
@@ -175,26 +133,33 @@ class Propagation:
 
     def predict_mean(self, X: Array) -> Array:
         """The metamodel's mean on the scale of the output."""
-        return self.surface.link.to_output(self.surface.kriging.expansion(X))
+        return self.surface.link.to_output(self.surface.mean(X))
 
     @cached_property
     def _at_central(self) -> tuple[Array, Array]:
         fraction, X = self.central
         if fraction == 1:
             return self.latent, self.error
-        latent, error = self.surface.kriging.predict(X)
-        return latent, self.inflation * np.maximum(error - self.unexplained, 0.0)
+        return self.surface.predict(X)
 
     @cached_property
     def output_expansion(self) -> tuple[Expansion, float]:
         """The mean as an expansion on the output's scale, and the share of variance it misses."""
-        expansion = self.surface.kriging.expansion
-        if self.surface.link.kind == "identity" or np.ptp(self.mean) == 0:
+        expansion = self.surface.mean
+        if np.ptp(self.mean) == 0:
             return expansion, 0.0
-        values = self.surface.link.to_output(self._at_central[0])
+        X, latent, options = self.central[1], self._at_central[0], []
+        if self.surface.link.kind == "identity":
+            with small_problem(0):
+                separable = expansion.separable(X)
+            missed = float((latent - separable(X)).var() / (latent.var() or 1.0))
+            options.append((separable, missed))
+            if missed <= _NEGLIGIBLE:
+                return options[0]
         size = int(np.clip(len(expansion.points), *_EXPANSION_TERMS))
         with small_problem(0):
-            return project(self.central[1], values, expansion.theta, size)
+            options.append(project(X, self.surface.link.to_output(latent), expansion.theta, size))
+        return min(options, key=lambda option: option[1])
 
     @cached_property
     def anova(self) -> Anova:

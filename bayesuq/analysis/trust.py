@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from ..errors import (
     BayesUQWarning,
@@ -10,6 +11,7 @@ from ..errors import (
     HeavyTailWarning,
     MetamodelWarning,
 )
+from .interval import Intervals
 from .propagation import HEAVY_TAIL, Propagation
 
 #: Leave-one-out errors may have this many times their predicted variance before a warning.
@@ -18,13 +20,18 @@ MAX_OVERCONFIDENCE = 2.0
 MAX_MISFIT = 0.25
 #: A prediction is an extrapolation if it passes all points by this part of their range.
 _MARGIN = 0.1
-#: More extrapolated draws than this, on one side, reach into the 95% interval.
-_MAX_EXTRAPOLATED = 0.025
+#: An end is unsupported if the nearest design point is this far from its likeliest parameters, as
+#: a part of their distance from a typical draw; a steered design comes within about a fifth. It
+#: does not matter if the metamodel's variance there is below this part of the draws'.
+MAX_GAP, _GAP_MATTERS = 0.5, 0.05
+#: The ends that are checked are those of this interval.
+_LEVEL = 0.95
+_ENDS = ("lower", "upper")
 
 
 def metamodel_warnings(propagation: Propagation) -> list[BayesUQWarning]:
-    """Warnings about the fit, the reach of the design, and the tails of the draws."""
-    notes = [check(propagation) for check in (_constant, _misfit, _beyond_design, _heavy_tail)]
+    """Warnings about the fit, and the tails of the draws."""
+    notes = [check(propagation) for check in (_constant, _misfit, _heavy_tail)]
     return [note for note in notes if note is not None]
 
 
@@ -70,20 +77,44 @@ def _misfit(propagation: Propagation) -> BayesUQWarning | None:
     return None
 
 
-def _beyond_design(propagation: Propagation) -> BayesUQWarning | None:
+def interval_warnings(intervals: Intervals) -> list[BayesUQWarning]:
+    """A warning for each end of the interval that the design does not support."""
+    notes = [_beyond_design(intervals, end) or _unvisited(intervals, end) for end in (0, 1)]
+    return [note for note in notes if note is not None]
+
+
+def _beyond_design(intervals: Intervals, end: int) -> BayesUQWarning | None:
+    propagation, side = intervals.propagation, 2 * end - 1
     surface = propagation.surface
-    seen = np.concatenate([propagation.predict_mean(surface.X), surface.runs.means])
-    margin = _MARGIN * np.ptp(seen) + 1e-9 * np.abs(seen).max()
-    beyond = max(
-        float(np.mean(propagation.mean < seen.min() - margin)),
-        float(np.mean(propagation.mean > seen.max() + margin)),
-    )
-    if beyond <= _MAX_EXTRAPOLATED:
+    seen = side * np.concatenate([propagation.predict_mean(surface.X), surface.runs.means])
+    value = intervals.interval(_LEVEL, simulation_error=False)[end]
+    limit = seen.max() + _MARGIN * np.ptp(seen) + 1e-9 * np.abs(seen).max()
+    if side * value <= limit or propagation.unexplained:
         return None
     return ExtrapolationWarning(
-        f"For {beyond:.1%} of the draws the metamodel predicts beyond every design point (limit "
-        "2.5%), so an end of the 95% interval is an extrapolation. Draws too extreme to simulate "
-        "are the usual cause: add data or an informative prior."
+        f"The {_ENDS[end]} end of the 95% interval is an extrapolation: the data allow "
+        f"{value:.4g}, but no design point goes beyond {side * seen.max():.4g} (limit "
+        f"{side * limit:.4g}). Add runs with study.run or study.ask, which places them there. If "
+        "the draws are too extreme to simulate, add data or an informative prior."
+    )
+
+
+def _unvisited(intervals: Intervals, end: int) -> BayesUQWarning | None:
+    propagation, side = intervals.propagation, 2 * end - 1
+    surface, score = propagation.surface, side * special.ndtri((1 + _LEVEL) / 2)
+    if intervals.calibration is None or not surface.mean.theta.any():
+        return None
+    verdict = min(intervals.calibration.verdicts, key=lambda one: abs(one.score - score))
+    nearest = ((surface.X - verdict.point) ** 2 @ surface.mean.theta).min()
+    typical = np.median((propagation.space.X - verdict.point) ** 2 @ surface.mean.theta)
+    gap, error = np.sqrt(nearest / typical), surface.predict(verdict.point[None])[1][0]
+    if gap <= MAX_GAP or error <= _GAP_MATTERS * propagation.spread**2:
+        return None
+    return ExtrapolationWarning(
+        f"No run is near the parameters that decide the {_ENDS[end]} end of the 95% interval: the "
+        f"nearest is {gap:.0%} as far from them as a typical draw (limit {MAX_GAP:.0%}). That end "
+        "may cover less often than stated. Add runs with study.run or study.ask, without points=, "
+        "which places them there."
     )
 
 

@@ -13,6 +13,7 @@ from .._arrays import Array
 from ..analysis.propagation import Propagation
 from ..errors import BayesUQWarning, ExtrapolationWarning
 
+#: Values on the curve; the draws behind a cost; those behind its error, which costs their square.
 _GRID, _DRAWS, _ERROR_DRAWS = 41, 4000, 200
 
 
@@ -110,6 +111,6 @@ def decide(propagation: Propagation, name: str, notes: list[BayesUQWarning]) -> 
 
 def _standard_error(propagation: Propagation, X: Array) -> float:
     surface = propagation.surface
-    weights = surface.link.slope(surface.kriging.expansion(X)) / len(X)
-    variance = float(weights @ surface.kriging.covariance(X) @ weights)
-    return float(np.sqrt(propagation.inflation * max(variance, 0.0)))
+    weights = surface.link.slope(surface.mean(X)) / len(X)
+    variance = float(weights @ surface.covariance(X) @ weights)
+    return float(np.sqrt(max(variance, 0.0)))

@@ -16,7 +16,15 @@ from .space import Block, Points, Space
 REACH, MIN_SCORE, MAX_SCORE = 4.0, 2.2, 3.1
 #: Stretching moves a parameter by at most this fraction of the spread of one observation.
 STRETCH_PER_OBSERVATION, MAX_STRETCH = 0.2, 5.0
+#: In many dimensions all draws lie about equally far from their centre, where curvature cannot
+#: be told from the level. Points take these multiples of that distance in turn.
+SHELLS = (1.0, 0.4, 1.3, 1.0, 1.3)
+#: So many draws fix the quantiles.
 _SAMPLE = 4000
+#: One coordinate's scores are widened by this much, and many by less, since their tails add up.
+_WIDENING = 0.8
+#: An absurd point moves to this part of its distance, at most so many times.
+_PULL, _MOST_PULLS = 0.9, 60
 
 
 def latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Array:
@@ -45,14 +53,16 @@ def spread_points(
     scores = special.ndtri(latin_hypercube(count, d, rng))
     if count > 1.5 * d > 1.5:  # Uncorrelated columns estimate slopes best.
         scores = scores @ np.linalg.inv(matrix_root(correlation_of(scores)))
-    spread = 1 + 0.8 / np.sqrt(max(d, 1))
+    spread = 1 + _WIDENING / np.sqrt(max(d, 1))
+    # In a few dimensions the draws fill their ball anyway.
+    shells = np.resize(SHELLS, count)[:, None] ** np.clip((d - 2) / 3, 0, 1)
     values = {}
     for name, block in space.blocks.items():
         own = scores[:, space.columns[name]]
         if not own.shape[1]:
             values[name] = np.tile(block.draws.values[0], (count, 1))
             continue
-        X = _quantiles(block, own, spread)
+        X = _quantiles(block, own, spread) * shells
         if block.input.invertible:
             X *= stretch_limit(block) ** np.reshape(reach, (-1, 1))
             values[name] = _pulled_in(block, X)
@@ -61,15 +71,17 @@ def spread_points(
     return space.points(values)
 
 
-def plausible_draws(space: Space, rows: Array) -> Points:
-    """These draws as design points, each pulled in as far as it must be."""
+def points_near(space: Space, X: Array) -> Points:
+    """Valid and plausible points as near as may be to these coordinates."""
     values = {}
     for name, block in space.blocks.items():
-        values[name] = block.draws.values[rows]
-        if block.input.invertible:
-            values[name] = _pulled_in(block, block.X[rows])
-        elif (absurd := ~block.input.plausible(values[name], block.central)).any():
-            values[name][absurd] = nearest_draws(block, block.X[rows][absurd])
+        own = X[:, space.columns[name]].copy()
+        if not own.shape[1]:
+            values[name] = np.tile(block.draws.values[0], (len(X), 1))
+        elif block.input.invertible:
+            values[name] = _pulled_in(block, own)
+        else:
+            values[name] = nearest_draws(block, own)
     return space.points(values)
 
 
@@ -90,11 +102,11 @@ def _quantiles(block: Block, scores: Array, spread: float) -> Array:
 def _pulled_in(block: Block, X: Array) -> Array:
     """Parameters at ``X``; an absurd point moves towards the centre until it is plausible."""
     values = block.values_at(X)
-    for _ in range(60):
+    for _ in range(_MOST_PULLS):
         absurd = ~block.input.plausible(values, block.central)
         if not absurd.any():
             return values
-        X[absurd] *= 0.9
+        X[absurd] *= _PULL
         values[absurd] = block.values_at(X[absurd])
     values[absurd] = block.central
     return values

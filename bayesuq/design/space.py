@@ -12,7 +12,9 @@ import pandas as pd
 from .._arrays import Array, stream
 from ..errors import InputError
 from ..inputs.base import MAX_NUMBERS, Distribution, Draws, Input
+from ..inputs.replicates import Replicates
 from ..procedures import Procedure
+from .scores import ScoreChart
 
 #: With `MAX_NUMBERS`, it keeps a study's draws and their copies within a few gigabytes.
 MAX_PARAMETERS = 1000
@@ -69,7 +71,7 @@ class Block:
     @cached_property
     def X(self) -> Array:
         """The standardised coordinates of the draws."""
-        return (self.coordinates - self.centre) / self.scale
+        return self.standardised(self.coordinates)
 
     @cached_property
     def central(self) -> Array:
@@ -102,10 +104,19 @@ class Block:
         """The draws' variance falls as ``effective_observations ** -rate``."""
         return self.input.rate if self.bayesian else 1.0
 
+    @cached_property
+    def replicates(self) -> Replicates | None:
+        """How the draws vary with the data; None if they must be taken as they are."""
+        return self.input.replicates(self.bayesian)
+
+    def standardised(self, coordinates: Array) -> Array:
+        """An input's own coordinates on the scale of `X`."""
+        return (coordinates - self.centre) / self.scale
+
     def locate(self, values: Array) -> Array:
         """Standardised coordinates of rows of parameters."""
         chart = self.input.to_moments if self.moments else self.input.to_coordinates
-        return (chart(values) - self.centre) / self.scale
+        return self.standardised(chart(values))
 
     def values_at(self, X: Array) -> Array:
         """The inverse of `locate`, for an invertible input."""
@@ -161,6 +172,11 @@ class Space:
     def uncertain(self) -> dict[str, Block]:
         """The inputs that have anything to estimate."""
         return {name: block for name, block in self.blocks.items() if block.X.shape[1]}
+
+    @cached_property
+    def chart(self) -> ScoreChart:
+        """The draws as a function of independent normal scores."""
+        return ScoreChart(self.X, [self.columns[name] for name in self.uncertain])
 
     @property
     def partial(self) -> bool:

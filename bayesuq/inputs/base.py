@@ -15,6 +15,7 @@ from ..errors import BayesUQWarning, InputError, choose, emit
 from ..procedures import Procedure, procedure_named
 from . import containers
 from .records import differing_keys
+from .replicates import Replicates, Shifted
 
 METHODS = ("bayes", "bootstrap")
 MIN_DRAWS, MAX_DRAWS = 100, 1_000_000
@@ -218,6 +219,14 @@ class Input(ABC):
     def estimate(self) -> Array | None:
         """The point estimate of the parameters, if there is one other than the draws' centre."""
         return None
+
+    def replicates(self, bayesian: bool) -> Replicates | None:
+        """How other data would change the draws, which lets the interval be calibrated.
+
+        None keeps the draws as they are: for draws that rest on no data, or on a user's prior.
+        ``bayesian`` says whether they are a posterior, and so whether a prior had any part.
+        """
+        return None if self.observations is None else Shifted()
 
     def prior_observations(self) -> float:
         """How many observations the prior is worth."""

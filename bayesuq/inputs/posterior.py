@@ -259,6 +259,9 @@ class Posterior(Input):
             notes.append(AmbiguityWarning(message))
         return tuple(notes)
 
+    def replicates(self, bayesian: bool) -> None:
+        return None
+
     def to_coordinates(self, values: Array) -> Array:
         return values if self._family is None else self._family.to_coordinates(self._theta(values))
 

@@ -9,9 +9,11 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .expansion import Expansion
-from .likelihood import Array, Kernel, Likelihood, factorise
+from .kernel import Array, Kernel, factorise
+from .likelihood import Likelihood
 from .threads import small_problem
 
+#: A fit costs the cube of the points.
 MAX_POINTS = 5000
 _REGULARISED = {"default": True, "published": False}
 _ROWS = 1 << 16  # cells of a kernel matrix that are formed at a time
@@ -57,6 +59,17 @@ class StochasticKriging:
         Also estimate variation that neither the coordinates nor ``noise`` explain.
     theta, variance : array and float, optional
         Hold the kernel at these values, in the units of the data, with no linear term.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 12)
+    >>> mean, variance = bq.StochasticKriging().fit(x, np.sin(x), noise=1e-6).predict([1.5])
+    >>> mean.round(2)
+    array([1.])
+
+    References
+    ----------
+    Ankenman, Nelson and Staum (2010). Stochastic kriging for simulation metamodeling.
     """
 
     def __init__(
@@ -91,9 +104,15 @@ class StochasticKriging:
 
     def refit(self, X: Array, y: Array, noise: Array, *, optimise: bool) -> StochasticKriging:
         """Fit to slightly different outputs at the same points, starting from the last kernel."""
-        k, factor = self._kernel, self._y_scale**2
-        last = Kernel(k.theta, k.variance * factor, k.slopes * factor, k.nugget * factor)
-        return self._fit(X, y, noise, last if k.variance > 0 else None, optimise)
+        last = self._kernel.scaled(self._y_scale**2) if self._kernel.variance > 0 else None
+        return self._fit(X, y, noise, last, optimise)
+
+    def _units(self, y: Array, noise: Array, dimensions: int) -> tuple[float, float]:
+        """The origin and unit of the outputs, in which the priors are stated."""
+        return _level_and_signal(y, noise, dimensions)
+
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self._X, self._y, self._noise, self._regularised, self._nugget)
 
     def _fit(
         self, X: Any, y: Any, noise: Any, last: Kernel | None, optimise: bool
@@ -105,7 +124,7 @@ class StochasticKriging:
         varies = np.ptp(X, axis=0) > 0
         self._x_scale = np.where(varies, X.std(axis=0), np.inf)
         self._X = (X - self._x_centre) / self._x_scale
-        self._y_centre, self._y_scale = _level_and_signal(y, noise, int(varies.sum()))
+        self._y_centre, self._y_scale = self._units(y, noise, int(varies.sum()))
         unit = self._y_scale or 1.0
         self._y, self._noise = (y - self._y_centre) / unit, noise / unit / unit
         with small_problem(len(X)):
@@ -115,11 +134,8 @@ class StochasticKriging:
             elif self._y_scale == 0 or not varies.any():
                 self._kernel = Kernel(np.zeros(len(varies)), 0.0, np.zeros(len(varies)))
             else:
-                if last is not None:
-                    v = unit**2
-                    last = Kernel(last.theta, last.variance / v, last.slopes / v, last.nugget / v)
-                model = Likelihood(self._X, self._y, self._noise, self._regularised, self._nugget)
-                self._kernel = model.maximise(last) if optimise or last is None else last
+                last = last and last.scaled(unit**-2)
+                self._kernel = self._likelihood().maximise(last) if optimise or not last else last
             self._solve()
         self._fitted = True
         return self
@@ -148,23 +164,29 @@ class StochasticKriging:
         with small_problem(len(self._X)):
             for start in range(0, len(points), step):
                 rows = slice(start, start + step)
-                cross = self._kernel(points[rows], self._X)
+                cross, explained, unknown = self._conditioned(points[rows])
                 mean[rows] = cross @ self._alpha
-                whitened, trend = self._whiten(cross)
-                explained = np.einsum("ij,ij->j", whitened, whitened)
-                variance[rows] = self._kernel.diagonal(points[rows]) - explained + trend**2
+                variance[rows] = self._kernel.diagonal(points[rows])
+                variance[rows] -= np.einsum("ij,ij->j", explained, explained)
+                variance[rows] += np.einsum("ij,ij->j", unknown, unknown)
         variance = np.maximum(variance, 0.0) + self._kernel.nugget
         return self._y_centre + self._y_scale * (self._level + mean), self._y_scale**2 * variance
 
+    def _conditioned(self, points: Array) -> tuple[Array, Array, Array]:
+        """The kernel between points and design, and roots of the covariance that the design
+        explains and of that which estimated quantities add: a column a point."""
+        cross = self._kernel(points, self._X)
+        return cross, *self._whiten(cross)
+
     def _whiten(self, cross: Array) -> tuple[Array, Array]:
         whitened = blas.dtrmm(1.0, self._root, cross.T, lower=1)
-        return whitened, (1 - self._ones @ whitened) / np.linalg.norm(self._ones)
+        return whitened, (1 - self._ones @ whitened)[None] / np.linalg.norm(self._ones)
 
     def covariance(self, X: Any) -> Array:
         """The covariance of the response between the rows of ``X``, without the nugget."""
         points = self._scaled(X)
-        whitened, trend = self._whiten(self._kernel(points, self._X))
-        matrix = self._kernel(points, points) - whitened.T @ whitened + np.outer(trend, trend)
+        _, explained, unknown = self._conditioned(points)
+        matrix = self._kernel(points, points) - explained.T @ explained + unknown.T @ unknown
         np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0.0))
         return self._y_scale**2 * matrix
 
@@ -195,6 +217,8 @@ class StochasticKriging:
         """The predicted mean as a formula, in the units of the data."""
         self._require_fit()
         kernel, scale = self._kernel, self._x_scale
+        weights = self._y_scale * self._alpha * np.exp(kernel.tilt * kernel.log_growth(self._X))
+        bowl, bend = self._y_scale * kernel.bowl * (self._alpha @ kernel.depth(self._X))
         slopes = self._y_scale * kernel.slopes * (self._alpha @ self._X) / scale
         return Expansion(
             self._y_centre + self._y_scale * self._level,
@@ -202,7 +226,13 @@ class StochasticKriging:
             slopes,
             self._X * np.where(np.isfinite(scale), scale, 0.0),
             kernel.theta / scale**2,
-            self._y_scale * kernel.variance * self._alpha,
+            kernel.variance * weights,
+            kernel.rough * weights if kernel.rough else None,
+            kernel.tilt * kernel.growth if kernel.tilt and kernel.growth is not None else None,
+            scale,
+            None if kernel.shape is None else bowl * kernel.shape,
+            bend,
+            kernel.ascent,
         )
 
     def _require_fit(self) -> None:

@@ -6,78 +6,48 @@ output that is not noise has variance near 1.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 from scipy.linalg import blas, lapack
 
-Array: TypeAlias = NDArray[Any]
+from .kernel import ROUGHNESS, Array, Kernel, factorise
 
-_TOLERANCE = 0.01  # in units of log-likelihood
-_OFFSET = 1e4  # L-BFGS-B stops on relative change; this makes the tolerance absolute.
-_MIN_NUGGET = 1e-8
+#: The search stops at this change of the log-likelihood, or at this gradient.
+_TOLERANCE, _FLAT = 0.01, 0.02
+#: L-BFGS-B stops on relative change; adding this makes the tolerance absolute.
+_OFFSET = 1e4
+_SMALLEST = 1e-8
 
-
-@dataclass(frozen=True, eq=False)
-class Kernel:
-    """``variance * exp(-sum(theta * (x - x')**2)) + sum(slopes * x * x')``, plus a nugget."""
-
-    theta: Array
-    variance: float
-    slopes: Array
-    nugget: float = 0.0
-
-    def gaussian(self, left: Array, right: Array) -> Array:
-        """The Gaussian part between two sets of points."""
-        out = gaussian_factor(left, right, self.theta)
-        out *= self.variance
-        return out
-
-    def __call__(self, left: Array, right: Array) -> Array:
-        out = self.gaussian(left, right)
-        if self.slopes.any():
-            out += (left * self.slopes) @ right.T
-        return out
-
-    def diagonal(self, points: Array) -> Array:
-        """The prior variance at each point, without the nugget."""
-        return self.variance + points**2 @ self.slopes
-
-
-def gaussian_factor(left: Array, right: Array, theta: Array, out: Array | None = None) -> Array:
-    """``exp(-sum(theta * (left_i - right_j)**2))``, by one matrix product."""
-    a = np.column_stack([left * (2 * theta), -(left**2 @ theta), np.ones(len(left))])
-    b = np.column_stack([right, np.ones(len(right)), -(right**2 @ theta)])
-    exponent = np.matmul(a, b.T, out=out)
-    # The floor keeps subnormal numbers, which are very slow, out of later products.
-    np.clip(exponent, -150.0, 0.0, out=exponent)
-    return np.exp(exponent, out=exponent)
-
-
-def factorise(matrix: Array, extra: Array) -> Array:
-    """The Cholesky factor of ``matrix + diag(extra)``, with the least jitter that it needs."""
-    size = len(matrix)
-    diagonal = matrix.diagonal().copy()
-    jitter = max(size, 50) * 2e-14
-    while jitter < 1:
-        matrix.flat[:: size + 1] = diagonal * (1 + jitter) + extra + 1e-30
-        factor, info = lapack.dpotrf(matrix.T, lower=1, clean=1)
-        if info == 0:
-            return factor
-        jitter *= 100
-    raise np.linalg.LinAlgError("The covariance of the design points is not positive definite.")
+# The priors are lognormal: a median, and the sd of the logarithm.
+#: The whole surface is probably smooth, and as large as the signal that is seen. Without this a
+#: faint signal would be estimated as exactly none.
+_THETA, _VARIANCE, _SLOPES = (0.1, 1.1), (0.8, 2.25), (0.7, 1.5)
+#: Coordinates differ in importance, but one with a steep slope probably curves as well.
+_BETWEEN_COORDINATES, _SLOPE_GIVEN_THETA = 2.0, 1.5
+#: A small part of the signal is probably rough, or hidden from the coordinates where some can be.
+_ROUGH, _EXPECTED_NUGGET = (0.01, 2.0), (0.02, 1.5)
+#: From a few observations, a response curves by about a sixth of its slope in each coordinate.
+_BOWL = (0.03, 1.0)
+#: A nugget that nothing calls for is free below this size, and costs its logarithm above.
+_DOUBTFUL_NUGGET = 0.003
+#: The first guesses of theta's total: smooth to rough, the last only in a few dimensions.
+_GUESSED_SIZES, _FEW_DIMENSIONS = (0.1, 0.7, 5.0, 35.0), 4
+_GUESSED_SIZES_IN_MANY, _GUESSED_NUGGETS = (0.1, 0.7, 3.0), (0.003, 0.05, 0.7)
+#: The tilt is normal: the signal may grow as the noise's sd does (1), or not at all (0).
+_TILT = (0.8, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """The objective over ``log`` of (theta, variance[, slopes[, nugget]]).
+    """The objective over ``log`` of (theta, variance[, slopes[, rough, tilt, bowl][, nugget]]).
 
     With ``regularised`` it is the restricted likelihood of a model with a linear term, times
     weak priors. Without, it is the plain likelihood of Ankenman, Nelson and Staum (2010).
-    ``nugget`` is None, "doubtful" (zero unless the data insist) or "expected".
+    ``nugget`` is None, "doubtful" (zero unless the data insist) or "expected". With ``growth``,
+    the kernel has its rough term, amplitude and bowl; the tilt is its own logarithm.
     """
 
     X: Array
@@ -85,27 +55,37 @@ class Likelihood:
     noise: Array
     regularised: bool
     nugget: str | None = None
+    growth: Array | None = None
 
     def kernel(self, logs: Array) -> Kernel:
         """The kernel at a vector of log hyperparameters."""
         d, values = self.X.shape[1], np.exp(logs)
         slopes = values[d + 1 : 2 * d + 1] if self.regularised else np.zeros(d)
-        return Kernel(
+        plain = Kernel(
             values[:d], float(values[d]), slopes, float(values[-1]) if self.nugget else 0.0
+        )
+        if self.growth is None:
+            return plain
+        tilt = float(logs[2 * d + 2]) if self.growth.any() else 0.0
+        shape, ascent = self._bowl_weights
+        rough, _, bowl = values[2 * d + 1 : 2 * d + 4].tolist()
+        return replace(
+            plain, rough=rough, tilt=tilt, bowl=bowl, growth=self.growth, shape=shape, ascent=ascent
         )
 
     def logs(self, kernel: Kernel) -> Array:
         """The inverse of `kernel`."""
         slopes = kernel.slopes if self.regularised else np.zeros(0)
+        flexible = [] if self.growth is None else [kernel.rough, np.exp(kernel.tilt), kernel.bowl]
         nugget = [kernel.nugget] if self.nugget else []
-        return np.log(np.concatenate([kernel.theta, [kernel.variance], slopes, nugget]) + 1e-300)
+        values = np.concatenate([kernel.theta, [kernel.variance], slopes, flexible, nugget])
+        return np.log(values + 1e-300)
 
     def __call__(self, logs: Array, gradient: bool = True) -> tuple[float, Array]:
         """Minus the log-likelihood (or log-posterior), and its gradient."""
         X, kernel = self.X, self.kernel(logs)
-        gaussian = kernel.gaussian(X, X)
-        full = gaussian + (X * kernel.slopes) @ X.T if self.regularised else gaussian.copy()
-        factor = factorise(full, self.noise + kernel.nugget)
+        smooth, rough = kernel.curved(X, X)
+        factor = factorise(kernel.total(X, X, smooth, rough), self.noise + kernel.nugget)
         solved = lapack.dpotrs(factor, np.column_stack([np.ones(len(X)), self.y]), lower=1)[0]
         ones, total = solved[:, 0], solved[:, 0].sum()
         level = solved[:, 1].sum() / total
@@ -113,7 +93,7 @@ class Likelihood:
         value = np.log(factor.diagonal()).sum() + 0.5 * (self.y - level) @ alpha
         slope = np.zeros(len(logs))
         if self.regularised:
-            penalty, slope = self._prior(logs)
+            penalty, slope = self.prior(logs)
             value += 0.5 * np.log(abs(total)) + penalty
         if not gradient:
             return float(value), slope
@@ -127,54 +107,68 @@ class Likelihood:
         W.flat[:: len(X) + 1] *= 0.5
         if self.regularised:
             slope[d + 1 : 2 * d + 1] += kernel.slopes * (X * (W @ X)).sum(axis=0)
+        if self.growth is not None:
+            depth = kernel.depth(X)
+            slope[2 * d + 3] += kernel.bowl * (depth * (W @ depth)).sum()
         if self.nugget:
             slope[-1] += kernel.nugget * W.trace()
-        W *= gaussian.T
-        sums = W.sum(axis=0) + W.sum(axis=1)
-        slope[:d] -= kernel.theta * (sums @ X**2 - 2 * (X * (W @ X)).sum(axis=0))
+        curved = W * smooth.T
+        sums = curved.sum(axis=0) + curved.sum(axis=1)
         slope[d] += sums.sum() / 2
+        if rough is not None:
+            W *= rough.T
+            rough_sums = W.sum(axis=0) + W.sum(axis=1)
+            slope[2 * d + 1] += rough_sums.sum() / 2
+            slope[2 * d + 2] += (sums + rough_sums) @ kernel.log_growth(X)
+            curved, sums = curved + ROUGHNESS * W, sums + ROUGHNESS * rough_sums
+        slope[:d] -= kernel.theta * (sums @ X**2 - 2 * (X * (curved @ X)).sum(axis=0))
         return float(value), slope
 
-    def _prior(self, logs: Array) -> tuple[float, Array]:
-        """Normal priors on the logs.
-
-        Coordinates differ in importance, but one with a steep slope probably curves as well,
-        and the whole surface is probably smooth and as large as the signal that is seen. Without
-        the last part a faint signal would be estimated as exactly none, with no uncertainty.
-        """
+    def prior(self, logs: Array) -> tuple[float, Array]:
+        """Minus the log density of the priors, and its gradient."""
         d = self.X.shape[1]
         theta, slopes = slice(0, d), slice(d + 1, 2 * d + 1)
-        value, gradient = 0.0, np.zeros(len(logs))
-        spread = logs[theta] - logs[theta].mean()
-        gap = logs[slopes] - logs[slopes].mean() - spread
-        value += 0.5 * (spread @ spread / 2.0**2 + gap @ gap / 1.5**2)
-        gradient[theta] += spread / 2.0**2 - gap / 1.5**2
-        gradient[slopes] += gap / 1.5**2
-        for part, centre, sd in (
-            (theta, 0.1, 1.1),
-            (slice(d, d + 1), 0.8, 2.25),
-            (slopes, 0.7, 1.5),
-        ):
+        gradient = np.zeros(len(logs))
+        spread = (logs[theta] - logs[theta].mean()) / _BETWEEN_COORDINATES
+        gap = logs[slopes] - logs[theta]
+        gap = (gap - gap.mean()) / _SLOPE_GIVEN_THETA
+        value = 0.5 * (spread @ spread + gap @ gap)
+        gradient[theta] += spread / _BETWEEN_COORDINATES - gap / _SLOPE_GIVEN_THETA
+        gradient[slopes] += gap / _SLOPE_GIVEN_THETA
+        totals = [(theta, _THETA), (slice(d, d + 1), _VARIANCE), (slopes, _SLOPES)]
+        if self.growth is not None:
+            priors = _ROUGH, (np.exp(_TILT[0]), _TILT[1]), _BOWL
+            totals += [(slice(i, i + 1), prior) for i, prior in enumerate(priors, 2 * d + 1)]
+        if self.nugget == "expected":
+            totals.append((slice(-1, None), _EXPECTED_NUGGET))
+        elif self.nugget:
+            ratio = np.exp(logs[-1]) / _DOUBTFUL_NUGGET
+            value += np.log1p(ratio)
+            gradient[-1] += ratio / (1 + ratio)
+        for part, (centre, sd) in totals:
             each = np.exp(logs[part])
             total = each.sum()
             distance = np.log(total / centre) / sd
             value += 0.5 * distance**2
             gradient[part] += distance / sd / total * each
-        if self.nugget == "expected":
-            distance = (logs[-1] - np.log(0.02)) / 1.5
-            value += 0.5 * distance**2
-            gradient[-1] += distance / 1.5
-        elif self.nugget:
-            ratio = np.exp(logs[-1]) / 0.003
-            value += np.log1p(ratio)
-            gradient[-1] += ratio / (1 + ratio)
         return value, gradient
 
     def maximise(self, start: Kernel | None = None) -> Kernel:
         """The best kernel that L-BFGS-B finds from ``start``, or from the best of a few guesses."""
         d = self.X.shape[1]
-        low = self.logs(Kernel(np.full(d, 1e-8), 1e-8, np.full(d, 1e-10), _MIN_NUGGET))
-        high = self.logs(Kernel(np.full(d, 1e4), 1e5, np.full(d, 1e3), 10.0))
+        # The bounds only keep the arithmetic finite, apart from the tilt's.
+        low = self.logs(
+            Kernel(
+                np.full(d, _SMALLEST),
+                _SMALLEST,
+                np.full(d, 1e-10),
+                _SMALLEST,
+                _SMALLEST,
+                0.0,
+                _SMALLEST,
+            )
+        )
+        high = self.logs(Kernel(np.full(d, 1e4), 1e5, np.full(d, 1e3), 10.0, 1e3, 1.5, 1e2))
         guesses = [
             np.clip(self.logs(k), low, high) for k in ([start] if start else self._guesses())
         ]
@@ -191,23 +185,40 @@ class Likelihood:
             jac=True,
             method="L-BFGS-B",
             bounds=optimize.Bounds(low, high),
-            options={"ftol": _TOLERANCE / _OFFSET, "gtol": 0.02, "maxiter": 150, "maxcor": 20},
+            options={"ftol": _TOLERANCE / _OFFSET, "gtol": _FLAT, "maxiter": 150, "maxcor": 20},
         )
         return self.kernel(found.x)
 
-    def _guesses(self) -> list[Kernel]:
-        """Smooth to rough kernels; a ridge regression says which coordinates matter."""
+    @cached_property
+    def _effects(self) -> tuple[Array, Array, Array]:
+        """By a ridge regression: each slope, and its likely linear and quadratic variance."""
         X, d = self.X, self.X.shape[1]
         weights = 1 / (self.noise + 0.1)
         basis = np.hstack([X, 0.5 * (X**2 - 1)])
         gram = (basis.T * weights) @ basis + np.diag(np.repeat([d, 10.0 * d], d))
         inverse = np.linalg.inv(gram)
-        effect = (inverse @ (basis.T @ (weights * self.y))) ** 2
-        linear = effect[:d] + 0.3 * inverse.diagonal()[:d]
-        share = (linear + effect[d:]) / (linear + effect[d:]).sum()
+        coefficients = inverse @ (basis.T @ (weights * self.y))
+        effect = coefficients**2
+        return coefficients[:d], effect[:d] + 0.3 * inverse.diagonal()[:d], effect[d:]
+
+    @cached_property
+    def _bowl_weights(self) -> tuple[Array, Array]:
+        """The kernel's shape and ascent. A coordinate curves in proportion to its effect."""
+        slopes, linear, quadratic = self._effects
+        total = (linear + quadratic).sum()
+        return np.sqrt((linear + quadratic) / total), slopes / np.sqrt(total)
+
+    def _guesses(self) -> list[Kernel]:
+        """Smooth to rough kernels, over the coordinates that seem to matter."""
+        d, (_, linear, quadratic) = self.X.shape[1], self._effects
+        share = (linear + quadratic) / (linear + quadratic).sum()
         if not self.regularised:
             share = np.full(d, 1 / d)
-        sizes = (0.1, 0.7, 5.0, 35.0) if d <= 4 else (0.1, 0.7, 3.0)
+        sizes = _GUESSED_SIZES if d <= _FEW_DIMENSIONS else _GUESSED_SIZES_IN_MANY
         if self.nugget == "expected":  # A rough kernel would pass that variation off as its own.
-            return [Kernel(0.1 * share, 0.5, linear, nugget) for nugget in (0.003, 0.05, 0.7)]
-        return [Kernel(size * share, 1.0, linear, 0.003) for size in sizes]
+            kernels = [Kernel(0.1 * share, 0.5, linear, nugget) for nugget in _GUESSED_NUGGETS]
+        else:
+            kernels = [Kernel(size * share, 1.0, linear, _DOUBTFUL_NUGGET) for size in sizes]
+        return [
+            replace(kernel, rough=_ROUGH[0], tilt=_TILT[0], bowl=_BOWL[0]) for kernel in kernels
+        ]

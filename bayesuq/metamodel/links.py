@@ -11,10 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .likelihood import Array
+from .kernel import Array
 from .noise import Replications
 
+#: Latent values stop here: a square of their exponential, or a probit's tail, is still a float.
 _LIMIT, _PROBIT_LIMIT = 100.0, 7.5
+#: A logarithm is tried if one side of the levels is this many times as long as the other, and the
+#: bound lies within so many of their ranges; further off, it is as good as straight.
+_SKEWED, _NEAR_BOUND = 1.3, 4
+#: The quantiles of the levels that mark those sides.
+_SIDES = (0.03, 0.5, 0.97)
+#: asinh is tried if the means span so many interquartile ranges.
+_WILD = 12
 
 
 @dataclass(frozen=True)
@@ -73,7 +81,7 @@ def candidates(runs: Replications, smooth: Array) -> list[Link]:
         # Where events were too rare to see, a probit errs towards the bound: the safe side.
         return [Link("probit", runs.lowest, runs.highest - runs.lowest)] if runs.noisy else []
     levels = (runs.means + smooth) / 2
-    low, middle, high = np.quantile(levels, [0.03, 0.5, 0.97])
+    low, middle, high = np.quantile(levels, _SIDES)
     lower, upper = np.quantile(runs.means, [0.25, 0.75])
     links = []
     for sign, kind, bound in ((1, "log", runs.lowest), (-1, "reflected log", runs.highest)):
@@ -82,8 +90,8 @@ def candidates(runs: Replications, smooth: Array) -> list[Link]:
         floor = min(sign * bound, means.min() - 0.5 * (np.quantile(means, 0.1) - means.min()))
         height = float(np.median(means[means > floor])) - floor if means.max() > floor else 0.0
         reachable = runs.noisy or means.min() > floor
-        if long > 1.3 * short and reachable and 0 < height < 4 * (high - low):
+        if long > _SKEWED * short and reachable and 0 < height < _NEAR_BOUND * (high - low):
             links.append(Link(kind, sign * floor, height))
-    if upper > lower and np.ptp(runs.means) > 12 * (upper - lower):
+    if upper > lower and np.ptp(runs.means) > _WILD * (upper - lower):
         links.append(Link("asinh", middle, upper - lower))
     return links

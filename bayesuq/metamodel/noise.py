@@ -10,8 +10,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .likelihood import Array
+from .kernel import Array
 
+#: An output piles up at a bound that at least so many runs, and this part of them, hit exactly.
+_PILE, _PILE_SHARE = 10, 0.05
+#: A zero sample variance counts as this part of a usual one, so that it has a logarithm.
+_ZERO = 0.3
+#: The gamma regression takes so many steps, each this part of a full one, which keeps it stable.
+_STEPS, _DAMPING = 10, 0.7
+#: No point's leverage counts as more than this, and leaving it out lowers its log variance by at
+#: most the second. New points may have a log variance above all fitted ones by the third.
+_MOST_LEVERAGE, _MOST_LOWERED, _HEADROOM = 0.9, 2.0, 1.0
+#: A sample variance of more than so many times its fitted value is taken for an outlier.
+_OUTLIER = 10.0
+#: The halves' agreement needs so many points, and counts less this many standard errors.
+_FEWEST_POINTS, _DOUBT = 8, 2.5
+#: The penalties among which leave-one-out chooses.
 _RIDGES = (1e-3, 0.03, 0.15, 0.6, 3.0, 30.0)
 
 
@@ -57,7 +71,7 @@ class Replications:
 
 
 def _piles_up(points: Array, runs: int) -> bool:
-    return len(points) >= max(10, 0.05 * runs) and points[0] != points[-1]
+    return len(points) >= max(_PILE, _PILE_SHARE * runs) and points[0] != points[-1]
 
 
 def _moments(point: Array, y: Array, size: int) -> tuple[Array, Array, Array]:
@@ -100,32 +114,32 @@ def fit_noise(features: Array, runs: Replications) -> NoiseModel:
     weights /= weights.sum()
     variances = np.nan_to_num(runs.variances)
     typical = float(np.median(variances[variances > 0])) * np.mean(variances > 0)
-    logs = np.log(np.where(variances > 0, variances, 0.3 * typical))
+    logs = np.log(np.where(variances > 0, variances, _ZERO * typical))
     centre = weights @ features
     basis = np.column_stack([np.ones(k), features - centre])
     solver = _best_ridge(basis, weights, logs)
-    leverage = np.minimum(np.einsum("ij,ji->i", basis, solver), 0.9)
+    leverage = np.minimum(np.einsum("ij,ji->i", basis, solver), _MOST_LEVERAGE)
 
     coefficients = solver @ logs
-    for _ in range(10):
+    for _ in range(_STEPS):
         fitted = basis @ coefficients
         ratio = variances / np.exp(fitted)
-        coefficients += 0.7 * (solver @ (fitted + _damped(ratio)) - coefficients)
+        coefficients += _DAMPING * (solver @ (fitted + _damped(ratio)) - coefficients)
     fitted = basis @ coefficients
     left_out = fitted - leverage / (1 - leverage) * _damped(variances / np.exp(fitted))
-    smooth = np.exp(np.maximum(left_out, fitted - 2.0))
+    smooth = np.exp(np.maximum(left_out, fitted - _MOST_LOWERED))
 
     own = _credibility(runs.halves / smooth) * (runs.counts > 3)
     blended = (1 - own) * smooth + own * variances
     factor = float((runs.counts - 1) @ (variances / blended) / (runs.counts - 1).sum())
     coefficients[0] += np.log(factor)
-    limits = fitted.min() + np.log(factor), fitted.max() + np.log(factor) + 1.0
+    limits = fitted.min() + np.log(factor), fitted.max() + np.log(factor) + _HEADROOM
     return NoiseModel(blended * factor, centre, coefficients, limits)
 
 
 def _damped(ratio: Array) -> Array:
-    """The working residual, ``ratio - 1``, growing only logarithmically past 10."""
-    return np.minimum(ratio, 10.0) - 1 + 3 * np.log(np.maximum(ratio, 10.0) / 10)
+    """The working residual, ``ratio - 1``, growing only logarithmically past `_OUTLIER`."""
+    return np.minimum(ratio, _OUTLIER) - 1 + 3 * np.log(np.maximum(ratio, _OUTLIER) / _OUTLIER)
 
 
 def _best_ridge(basis: Array, weights: Array, y: Array) -> Array:
@@ -149,11 +163,11 @@ def _best_ridge(basis: Array, weights: Array, y: Array) -> Array:
 
 def _credibility(halves: Array) -> float:
     """The reliability of a whole sample variance, from the agreement of its halves."""
-    usable = np.log(halves[:, np.isfinite(halves).all(axis=0)] + 0.3)
-    if usable.shape[1] < 8 or (np.ptp(usable, axis=1) == 0).any():
+    usable = np.log(halves[:, np.isfinite(halves).all(axis=0)] + _ZERO)
+    if usable.shape[1] < _FEWEST_POINTS or (np.ptp(usable, axis=1) == 0).any():
         return 0.0
     correlation = min(float(np.corrcoef(usable)[0, 1]), 0.999)
     proven = max(
-        0.0, float(np.tanh(np.arctanh(max(correlation, 0)) - 2.5 / np.sqrt(usable.shape[1])))
+        0.0, float(np.tanh(np.arctanh(max(correlation, 0)) - _DOUBT / np.sqrt(usable.shape[1])))
     )
     return 2 * proven / (1 + proven)

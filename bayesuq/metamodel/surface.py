@@ -7,17 +7,28 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
+from scipy.spatial.distance import cdist
 
+from .cautious import CautiousKriging
+from .expansion import Expansion
+from .kernel import Array
 from .kriging import LeaveOneOut, StochasticKriging
-from .likelihood import Array
 from .links import Link, candidates
 from .noise import NoiseModel, Replications, fit_noise
 from .threads import small_problem
 
-#: The variance of one run, on a link's scale, from which an output counts as a rare event.
-RARE = 8.0
+#: Fewer points cannot tell one scale from another.
 _MIN_POINTS_FOR_LINK = 12
+#: Under a link the noise depends mostly on the level, which the ridge therefore shrinks less.
 _LEVEL_WEIGHT = 10.0
+#: The noise model's coordinates level off at so many standard errors.
+_NOISE_REACH = 8.0
+#: The iteration on a link: its most steps, the largest move in one, and the move that ends it.
+_LINK_STEPS, _LARGEST_MOVE, _SETTLED = 12, 1.5, 0.05
+#: The predicted variance counts as so many leave-one-out errors against those seen nearby.
+_TRUST_IN_VARIANCE = 4.0
+#: The noise's level is taken to rest on at least so many degrees of freedom.
+_FEWEST_DEGREES = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,27 @@ class Surface:
     kriging: StochasticKriging
     link: Link
     noise: NoiseModel | None
+    partial: bool
+
+    @cached_property
+    def mean(self) -> Expansion:
+        """The predicted latent value."""
+        return self.kriging.expansion
+
+    @property
+    def unexplained(self) -> float:
+        """The variance of the response between points with equal coordinates."""
+        return self.kriging.nugget if self.partial else 0.0
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        """The latent value at each row, and its variance from the limited runs."""
+        latent, variance = self.kriging.predict(X)
+        return latent, self.inflation(X) * np.maximum(variance - self.unexplained, 0.0)
+
+    def covariance(self, X: Array) -> Array:
+        """The covariance of the latent value's errors between the rows, without the nugget."""
+        scale = np.sqrt(self.inflation(X))
+        return self.kriging.covariance(X) * np.outer(scale, scale)
 
     @cached_property
     def leave_one_out(self) -> LeaveOneOut:
@@ -49,12 +81,47 @@ class Surface:
         """The mean squared leave-one-out error, in units of its predicted variance."""
         return float(np.mean(self.kriging.leave_one_out().z ** 2))
 
-    @property
-    def inflation(self) -> float:
-        """The factor on the predicted variance, for overconfidence and an estimated noise level."""
-        spare = max(float((self.runs.counts - 1).sum()), 3.0)
-        student = (special.stdtrit(spare, 0.975) / special.ndtri(0.975)) ** 2
-        return max(1.0, self.overconfidence) * float(student)
+    def inflation(self, X: Array) -> Array:
+        """The factor on the kriging variance at each row; 1 for the plain fit.
+
+        It allows for the estimated level of the noise, and for leave-one-out errors that are
+        larger than predicted, overall or nearby.
+        """
+        if self.noise is None:
+            return np.ones(len(X))
+        return self._student * max(1.0, self.overconfidence) * self._nearby(X)
+
+    @cached_property
+    def _student(self) -> float:
+        """The squared ratio of a t interval to a normal one; heavy tails lower its degrees."""
+        assert self.noise is not None
+        spare = self.runs.counts - 1.0
+        degrees = spare.sum()
+        if self.runs.noisy and len(spare) >= _MIN_POINTS_FOR_LINK and not self.runs.two_valued:
+            ratios = np.nan_to_num(self.runs.variances) / self.noise.at_points
+            degrees = min(degrees, 2 * degrees**2 / (spare**2 @ (ratios - 1) ** 2 + 1e-300))
+        degrees = max(degrees, _FEWEST_DEGREES)
+        return float((special.stdtrit(degrees, 0.975) / special.ndtri(0.975)) ** 2)
+
+    def _nearby(self, X: Array) -> Array:
+        """How the errors near each row compare with their variance: beside a pole they are huge.
+
+        A point says the more about the kriging variance, the less of its own is noise.
+        """
+        left_out, theta = self.kriging.leave_one_out(), self.mean.theta
+        if len(self.X) < _MIN_POINTS_FOR_LINK or not theta.any():
+            return np.ones(len(X))
+        telling = left_out.variance / (left_out.variance + left_out.noise + 1e-300)
+        excess = left_out.z**2 / max(1.0, self.overconfidence) - 1
+        design, points = self.X * np.sqrt(theta), X * np.sqrt(theta)
+        spacing = np.median(np.partition(cdist(design, design, "sqeuclidean"), 2, axis=1)[:, 2])
+        factors = []
+        for part in np.array_split(points, 1 + len(points) // 2000):
+            weights = (cdist(part, design, "sqeuclidean") + spacing + 1e-12) ** -2
+            weights /= weights.max(axis=1, keepdims=True)
+            evidence = weights @ (telling * excess) / (weights @ telling**2 + _TRUST_IN_VARIANCE)
+            factors.append(np.maximum(1 + evidence, 0.25))
+        return np.concatenate(factors)
 
     @cached_property
     def has_signal(self) -> bool:
@@ -92,12 +159,18 @@ def fit_surface(
             variances = np.where(runs.counts > 1, runs.variances, np.nanmean(runs.variances))
             kriging = StochasticKriging(procedure="published", nugget=unexplained)
             return Surface(
-                X, runs, kriging.fit(X, runs.means, variances / runs.counts), Link(), None
+                X,
+                runs,
+                kriging.fit(X, runs.means, variances / runs.counts),
+                Link(),
+                None,
+                unexplained,
             )
         nugget = "expected" if unexplained else "doubtful"
         noise = fit_noise(_features(X, Link(), runs.means), runs)
-        kriging = StochasticKriging(nugget=nugget).fit(X, runs.means, noise.at_points / runs.counts)
-        best = plain = Surface(X, runs, kriging, Link(), noise)
+        kriging = CautiousKriging(nugget=nugget, growth=noise.coefficients[1:] / 2)
+        kriging.fit(X, runs.means, noise.at_points / runs.counts)
+        best = plain = Surface(X, runs, kriging, Link(), noise, unexplained)
         if len(X) < _MIN_POINTS_FOR_LINK:
             return plain
         smooth = kriging.expansion(X)
@@ -110,7 +183,7 @@ def fit_surface(
 
 def _features(X: Array, link: Link, latent: Array) -> Array:
     """What the noise may depend on. Under a link that is mostly the level, so it weighs most."""
-    clipped = 8 * np.tanh(X / 8)
+    clipped = _NOISE_REACH * np.tanh(X / _NOISE_REACH)
     if link.kind == "identity":
         return clipped
     return np.column_stack([clipped, _LEVEL_WEIGHT * np.log(link.slope(latent) / link.unit)])
@@ -126,8 +199,8 @@ def _fit_linked(plain: Surface, smooth: Array, link: Link, nugget: str) -> Surfa
     error = np.sqrt(plain.noise.at_points / runs.counts)
     start = runs.means + np.clip(smooth - runs.means, -3 * error, 3 * error)
     latent = link.to_latent(start, np.minimum(error, np.abs(runs.means - link.origin).mean()) / 2)
-    kriging, settled = StochasticKriging(nugget=nugget), not runs.noisy
-    for step in range(12):
+    kriging, settled = CautiousKriging(nugget=nugget), not runs.noisy
+    for step in range(_LINK_STEPS):
         slope = link.slope(latent)
         noise = _linked_noise(X, runs, link, latent)
         working = latent + (runs.means - link.to_output(latent)) / slope
@@ -138,10 +211,10 @@ def _fit_linked(plain: Surface, smooth: Array, link: Link, nugget: str) -> Surfa
             kriging.refit(X, working, variance, optimise=settled)
         if settled:
             break
-        move = np.clip(kriging.expansion(X) - latent, -1.5, 1.5)
+        move = np.clip(kriging.expansion(X) - latent, -_LARGEST_MOVE, _LARGEST_MOVE)
         latent = latent + move
-        settled = step == 10 or np.sqrt(np.mean(move**2)) < 0.05
-    return Surface(X, runs, kriging, link, noise)
+        settled = step == _LINK_STEPS - 2 or np.sqrt(np.mean(move**2)) < _SETTLED
+    return Surface(X, runs, kriging, link, noise, plain.partial)
 
 
 def _linked_noise(X: Array, runs: Replications, link: Link, latent: Array) -> NoiseModel:

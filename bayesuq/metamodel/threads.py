@@ -9,6 +9,7 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
+#: Up to this many rows, threads gain less than their competition costs.
 _SMALL = 1500
 
 

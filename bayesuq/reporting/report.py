@@ -69,10 +69,9 @@ def _sections(result: Analysed, level: float) -> dict[str, str]:
         "The interval": _image("Distribution of the mean output", distribution, result, level=level)
     }
     if defined:
-        values, notes = purchases.value_of_data(
+        values, _ = purchases.value_of_data(
             findings.propagation, findings.forecast, _EXTRA, "preposterior"
         )
-        findings.keep(notes)
         effects = (_image(f"Main effect of {n}", main_effect, result, n) for n in ranked[:3])
         sections["Which input is to blame"] = (
             _table(table) + _image("Shares", shares, result) + "".join(effects)

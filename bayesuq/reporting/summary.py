@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..analysis.findings import Findings
 from ..analysis.purchases import expected_width
@@ -20,6 +21,8 @@ _MAX_ROWS = 12
 _RUNS_HARDLY_HELP, _DATA_HARDLY_HELP = 0.15, 0.7
 #: An input is said to lead if it does so with this probability.
 _SURELY_LEADS = 0.95
+#: The plain interval is shown too if calibration moves an end by this part of the width.
+_NOTABLE_CALIBRATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -69,15 +72,18 @@ def _cells(heads: Any, tag: str, values: Any) -> str:
 def summarise(findings: Findings, level: float) -> Summary:
     """The summary of a result."""
     propagation, provenance = findings.propagation, findings.provenance
-    estimate, variance = propagation.estimate, propagation.variance
-    low, high = propagation.interval(level)
-    inner = propagation.interval(level, simulation_error=False)
+    estimate, variance = findings.intervals.estimate, propagation.variance
+    low, high = findings.intervals.interval(level)
+    inner = findings.intervals.interval(level, simulation_error=False)
     error = min(estimate - low, high - estimate) / 2 or (high - low) / 4
     facts = [
         ("Estimate", supported(estimate, error)),
         (f"{100 * level:g}% interval", f"{supported(low, error)} to {supported(high, error)}"),
         ("From the data alone", " to ".join(supported(end, error) for end in inner)),
     ]
+    plain = findings.intervals.interval(level, calibrated=False)
+    if np.abs(np.subtract(plain, (low, high))).max() > _NOTABLE_CALIBRATION * (high - low):
+        facts.append(("Before calibration", " to ".join(supported(end, error) for end in plain)))
     if variance.total > 0:
         share = variance.input / variance.total
         facts.append(
@@ -145,8 +151,24 @@ def _advice(findings: Findings, width: float, error: float) -> list[str]:
                 f"The leading input may be {first!r}, but the runs cannot rank it above {second!r}."
             )
     if len(table):
+        lines += _unvalued(findings, table["share"])
         lines += _best_purchase(findings, width, error, from_runs)
     return lines
+
+
+def _unvalued(findings: Findings, shares: pd.Series) -> list[str]:
+    """The inputs that the best purchase cannot consider, if there are any."""
+    blocks = findings.propagation.space.uncertain
+    names = [
+        name for name in shares.index if name in blocks and not blocks[name].input.observations
+    ]
+    if not names:
+        return []
+    return [
+        f"More data on {', '.join(map(repr, names))}, with {shares[names].sum():.0%} of the input "
+        "variance, cannot be valued: give the number of observations behind the draws, as "
+        "observations=."
+    ]
 
 
 def _best_purchase(findings: Findings, width: float, error: float, from_runs: float) -> list[str]:
@@ -162,8 +184,9 @@ def _best_purchase(findings: Findings, width: float, error: float, from_runs: fl
         extra = np.zeros(len(blocks) + 1)
         extra[best] = blocks[name].input.observations
         what = f"data on {name!r}, where one observation helps most. Another {extra[best]:,.0f}"
+    among = "" if known.all() else " among the rest"
     after = expected_width(forecast, width, forecast.removed(extra))
     return [
-        f"Best next purchase: {what} would take the width from {supported(width, error)} "
+        f"Best next purchase{among}: {what} would take the width from {supported(width, error)} "
         f"to about {supported(after, error)}."
     ]

@@ -16,7 +16,8 @@ from ..errors import InputError
 from ..procedures import Procedure
 from ..simulation.ledger import DONE, PENDING, Ledger
 from ..simulation.settings import RunSettings
-from .steering import Stage, next_stage
+from .placing import Stage
+from .steering import next_stage
 
 
 class Schedule:

@@ -12,8 +12,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import BayesUQWarning, CheckpointWarning, InputError
-from ..inputs.base import Distribution, Draws, Input
+from ..inputs.base import METHODS, Distribution, Draws, Input
 from ..inputs.kinds import KINDS, kind_of
+from ..inputs.replicates import Replicates, Shifted
 from ..inputs.sampling.graphs import printed_form
 from ..procedures import Procedure
 from ..simulation.fingerprint import fingerprint
@@ -28,6 +29,7 @@ _KEYS = (
     "rate",
     "parts",
     "code",
+    "error_scaling",
 )
 #: The result of `_code` for each living input, by its id: a user's input need not be hashable.
 _known_code: dict[int, list[str]] = {}
@@ -57,6 +59,10 @@ class Detached(Input):
 
     def prior_observations(self) -> float:
         return self.stored["prior_observations"]
+
+    def replicates(self, bayesian: bool) -> Shifted | None:
+        scaling = self.stored["error_scaling"]["bayes" if bayesian else "bootstrap"]
+        return None if scaling is None else Shifted(scaling)
 
     def parts(self) -> dict[str, list[int]]:
         return self.stored["parts"]
@@ -98,8 +104,16 @@ def description(one: Input) -> dict[str, Any]:
         one.rate,
         one.parts(),
         _code(one),
+        {method: _scaling(one.replicates(method == "bayes")) for method in METHODS},
     )
     return dict(zip(_KEYS, values, strict=True))
+
+
+def _scaling(replicates: Replicates | None) -> Array | float | None:
+    """All that calibration needs of an input that comes back without its code."""
+    if replicates is None:
+        return None
+    return replicates.scaling if isinstance(replicates, Shifted) else 0.0
 
 
 def rebuild(stored: dict[str, Any]) -> Input:
@@ -110,11 +124,23 @@ def rebuild(stored: dict[str, Any]) -> Input:
 
 
 def _in_format_2(stored: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 has no hash of the user's code, and spreads a PyMC model over two keys."""
+    """Format 1 lacks the user's code and the error scaling, and has a PyMC model in two keys."""
     record = dict(stored["record"])
     if "code" not in stored and {"model", "numbers", "data"} <= record.keys():
         record["model"] = {"pymc": printed_form(record["model"], record.pop("numbers"))}
-    return {"code": None, **stored, "record": record}
+    kept = stored["kind"] == "Posterior" or stored["observations"] is None
+    scaling = {
+        "bootstrap": None if kept else 0.0,
+        "bayes": None if kept or _has_prior(record) else 0.0,
+    }
+    return {"code": None, "error_scaling": scaling, **stored, "record": record}
+
+
+def _has_prior(record: Any) -> bool:
+    """Whether a record holds a prior of the user's anywhere."""
+    if isinstance(record, dict):
+        return bool({"arguments", "pymc"} & record.keys()) or _has_prior(list(record.values()))
+    return isinstance(record, list) and any(map(_has_prior, record))
 
 
 def difference(given: Input, stored: Input) -> str | None:

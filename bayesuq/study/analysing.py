@@ -22,10 +22,14 @@ def findings_of(study: Stored, output: str | Target | None) -> Findings:
     propagation = propagate(study.space, contributions, study.procedure, study.seed)
     notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
     notes += run_warnings(ledger, runs, target.output) + trust.metamodel_warnings(propagation)
-    emit(notes)
     left_out = ledger.count(FAILED) + ledger.count(DONE) - len(runs)
     provenance = Provenance(study.method, tuple(ledger.requests), tuple(ledger.outputs), left_out)
-    return Findings(target, propagation, runs.points, provenance, study.warnings + notes)
+    findings = Findings(target, propagation, runs.points, provenance, list(study.warnings))
+    if study.space.decision is None:
+        notes += trust.interval_warnings(findings.intervals)
+    findings.notes += notes
+    emit(notes)
+    return findings
 
 
 def _target(ledger: Ledger, output: str | Target | None) -> Target:

@@ -134,7 +134,7 @@ class Study:
         return list(self._ledger.outputs) if "_ledger" in vars(self) else []
 
     def diagnostics(self) -> pd.DataFrame:
-        """A row an input: its sampler and, after NUTS, R-hat, effective size and divergences."""
+        """A row an input: its sampler and, unless draws are exact, the checks of convergence."""
         return self._space.diagnostics()
 
     def runs(self) -> pd.DataFrame:
@@ -295,8 +295,8 @@ class Study:
         if self._space.decision is None:
             raise InputError("No input is a decision. Add one, such as bq.Decision(0, 100).")
         findings = self._findings(output)
-        decision = decide(findings.propagation, self._space.decision, findings.warnings)
-        emit(decision.warnings[len(findings.warnings) :])
+        decision = decide(findings.propagation, self._space.decision, findings.notes)
+        emit(decision.warnings[len(findings.notes) :])
         return decision
 
     def _findings(self, output: str | Target | None) -> Findings:

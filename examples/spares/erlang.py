@@ -17,5 +17,5 @@ draws = result.draws()
 load = 72 * (draws["aircraft9.rate"] + draws["aircraft7.rate"])
 terms = [load**n / math.factorial(n) for n in range(SPARES + 1)]
 exact = np.quantile(terms[-1] / sum(terms), [0.025, 0.975])
-print("simulated: {:.4f} to {:.4f}".format(*result.interval()))
+print("simulated: {:.4f} to {:.4f}".format(*result.interval(calibrated=False)))
 print("Erlang:    {:.4f} to {:.4f}".format(*exact))

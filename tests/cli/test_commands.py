@@ -53,7 +53,7 @@ def test_the_example_matches_the_erlang_loss_formula(capsys, rng):
     load = 72 * (rng.gamma(12, 1 / 1297, 400_000) + rng.gamma(24, 1 / 1539, 400_000))
     terms = [load**n / math.factorial(n) for n in range(4)]
     loss = terms[-1] / sum(terms)
-    assert_ends(answer["interval"], lambda ends: (loss[:, None] <= ends).mean(axis=0))
+    assert_ends(answer["interval_uncalibrated"], lambda ends: (loss[:, None] <= ends).mean(axis=0))
     assert 2936 < sum(row["cost"] for row in answer["plan"].values()) <= 3000
 
 

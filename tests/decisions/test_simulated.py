@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import two_inputs
+from support import assert_coverage, two_inputs
 
 import bayesuq as bq
 from bayesuq.errors import ExtrapolationWarning
@@ -40,3 +40,24 @@ def test_whole_numbers_and_an_optimum_at_an_end():
         assert study.decide().quantity == 4
     with pytest.raises(bq.InputError, match="decide"):
         study.analyze()
+
+
+@pytest.mark.filterwarnings("ignore::bayesuq.BayesUQWarning")
+def test_the_stated_error_holds_beside_a_cliff():
+    """One server too few costs a hundred times as much, with noise to match."""
+    gaps = np.random.default_rng(0).exponential(2, 25)
+    waits = np.array([np.nan, 30.0, 0.4, 0.05, 0.01, 0.002, 0.0005])
+
+    @bq.vectorized
+    def cost(x, rng, n):
+        servers = x["servers"].mean
+        return 0.2 * servers + waits[servers] * rng.exponential(1, n) / x["gap"].mean
+
+    inputs = {"gap": bq.Exponential(gaps), "servers": bq.Decision(1, 6, integer=True)}
+    scores = []
+    for seed in range(25):
+        choice = bq.Study(inputs, rng=seed).run(cost, 600).decide()
+        true = 0.2 * choice.quantity + waits[int(choice.quantity)] / gaps.mean()
+        scores.append((choice.expected_cost - true) / choice.standard_error)
+    assert_coverage(np.abs(scores) < 2)
+    assert_coverage(np.abs(scores) < 0.674, 0.5, 0.5)

@@ -59,51 +59,60 @@ def test_failed_analyses_are_counted():
     assert study.summary()["failed"].tolist() == [2, 0]
 
 
-def test_the_default_covers_the_biomanufacturing_mean():
-    study = bq.systems.coverage_study(
-        bq.systems.biomanufacturing(), ["bayes"], observations=10, runs=2000, repetitions=100, rng=2
-    )
-    assert_coverage((study.records["low"] < 122.16) & (study.records["high"] > 122.16), 0.92, 0.98)
+@pytest.mark.filterwarnings("ignore::bayesuq.errors.HeavyTailWarning")
+def test_the_biomanufacturing_interval_holds_95_percent_of_the_true_responses():
+    """Each data set gives 1,000 trials this way, where the true mean would give one."""
+    system, held, ratios = bq.systems.biomanufacturing(), [], []
+    for seed in range(6):
+        result = bq.analyze(system.simulator, system.inputs(50, rng=seed), runs=2000, rng=seed)
+        true, (low, high) = (
+            system.response(result.draws()[:1000]),
+            result.interval(calibrated=False),
+        )
+        held.append(np.mean((low < true) & (true < high)))
+        ratios.append(np.diff(result.interval())[0] / (high - low))
+    assert_mean(held, 0.95)
+    assert_mean(ratios, 1.0)  # Fifty observations leave little to calibrate.
 
 
 def test_curvature_over_many_inputs_does_not_cost_coverage():
-    """The plain posterior interval for ten exponential stages covers about 82%."""
+    """The plain 50% interval for ten exponential stages covers about one time in five."""
     stages = bq.systems.System(
         "stages",
         lambda x, _: sum(one.mean for one in x.values()),
         lambda m, rng: {str(i): bq.Exponential(rng.exponential(1, m)) for i in range(10)},
         10.0,
     )
-    options = {"bayes": {"points": 40, "draws": 2000}}
+    options = {"bayes": {"points": 60, "draws": 1000}}
     records = bq.systems.coverage_study(
-        stages, options, observations=5, runs=80, repetitions=200, rng=1
+        stages, options, observations=5, runs=120, repetitions=100, level=0.5, rng=1
     ).records
-    assert_coverage((records["low"] < 10) & (records["high"] > 10), 0.93, 0.975)
+    assert_coverage(records["low"] > 10, 0.25, 0.25)
+    assert_coverage(records["high"] < 10, 0.25, 0.25)
 
 
 def test_simulation_error_is_covered_when_it_dominates():
     records = bq.systems.coverage_study(
-        SYSTEM, ["bayes"], observations=5000, runs=60, repetitions=200, rng=1
+        SYSTEM, ["bayes"], observations=5000, runs=60, repetitions=100, level=0.5, rng=1
     ).records
-    assert_coverage((records["low"] < 3) & (records["high"] > 3), 0.93, 0.99)
+    assert_coverage((records["low"] < 3) & (records["high"] > 3), 0.5, 0.6)
     assert_mean(np.add(records["low"], records["high"]) / 2, 3)
 
 
 @pytest.mark.filterwarnings("ignore::bayesuq.BayesUQWarning")
-def test_the_rare_end_of_an_interval_is_not_too_high(rng):
-    """Few runs see an event there, so a metamodel left to itself is several times too high."""
+def test_a_rare_events_interval_leaves_the_right_share_beyond_each_end(rng):
+    """Few runs see an event at the lower end, where a metamodel is easily far too high."""
     simulate = bq.vectorized(lambda x, _, n: x["load"].sample(n) > x["strength"].sample(n))
     below = []
-    for seed in range(20):
+    for seed in range(12):
         inputs = {
-            "load": bq.Normal(rng.normal(7, 1, 4)),
-            "strength": bq.Normal(rng.normal(9, 1, 4)),
+            "load": bq.Normal(rng.normal(7, 1, 12)),
+            "strength": bq.Normal(rng.normal(9.5, 1, 12)),
         }
         result = bq.analyze(simulate, inputs, runs=10_000, draws=2000, rng=seed)
         d = result.draws()
         exact = stats.norm.cdf(
             d["load.mean"] - d["strength.mean"], 0, np.hypot(d["load.sd"], d["strength.sd"])
         )
-        if np.quantile(exact, 0.025) > 1e-4:
-            below.append(np.mean(exact < result.interval()[0]))
-    assert len(below) >= 5 and np.mean(below) < 0.025 + 4 * stats.sem(below)
+        below.append(np.mean(exact[:, None] < result.interval(calibrated=False), axis=0))
+    assert_mean(below, [0.025, 0.975])

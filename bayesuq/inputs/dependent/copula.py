@@ -18,10 +18,11 @@ from ..base import Distribution, Draws, Fitted, Input
 from ..families.catalogue import FAMILIES
 from ..families.discrete import Categorical
 from ..families.family import Family
+from ..replicates import Shifted
 from ..sampling import bootstrap
 from ..sampling.samplers import SAMPLERS
 from . import correlation, coupling, dependence
-from .marginals import fitted_marginal
+from .marginals import fitted_marginal, shifted_marginals
 
 #: Resamples behind the correlations between estimates, which then have an error near 0.03.
 _LINK_RESAMPLES = 1000
@@ -124,6 +125,11 @@ class Copula(Input):
         names = [*self.marginals, "(dependence)"]
         return {n: list(range(c.start, c.stop)) for n, c in zip(names, self._columns, strict=True)}
 
+    def replicates(self, bayesian: bool) -> Shifted | None:
+        if any(one.replicates(bayesian) is None for one in self.marginals.values()):
+            return None
+        return shifted_marginals(self.marginals, self.parts())
+
     def fitted(self, values: Array, column: str | None) -> Fitted:
         return fitted_marginal(self.marginals, self.parts(), values, column)
 
@@ -210,12 +216,6 @@ class Copula(Input):
             coupling.matching_ranks(coordinates[:, last], target[:, last])
         )
         values[:, last] = correlation.normal_to_spearman(joined)
-        # A few rows cannot show how the estimates go together, so most draws then follow their
-        # own correlations, and carry the uncertainty of those.
-        own_link = rng.random(count) < bootstrap.SMOOTHING / (
-            self.observations + bootstrap.SMOOTHING
-        )
-        values[own_link] = self._paired(values[own_link], joined[own_link], rng)
         notes = [
             n
             for name, d in zip(self.marginals, own, strict=True)
@@ -225,25 +225,6 @@ class Copula(Input):
         return Draws(
             self.parameters, values, {**chains.diagnostics, "repaired": repaired}, tuple(notes)
         )
-
-    def _paired(self, values: Array, pairs: Array, rng: np.random.Generator) -> Array:
-        """Each marginal's draws reordered, so that their moments follow each row of ``pairs``.
-
-        As for normal data, two means have the correlation itself, and two spreads its square.
-        """
-        factors = np.linalg.cholesky(correlation.to_matrices(np.vstack([pairs, pairs**2])))
-        scores = factors @ rng.standard_normal((*factors.shape[:2], 1))
-        targets = np.concatenate(np.split(scores, 2), axis=2)
-        for j, (one, columns) in enumerate(
-            zip(self.marginals.values(), self._columns, strict=False)
-        ):
-            own = values[:, columns]
-            with np.errstate(all="ignore"):  # A moment that overflows still has its rank.
-                moments = one.moments(*own.T)
-            free = [i for i, moment in enumerate(moments) if np.ndim(moment)][: own.shape[1]]
-            drawn = np.column_stack([moments[i] for i in free])
-            values[:, columns] = own[coupling.matching_order(drawn, targets[:, j, free])]
-        return values
 
     def _link(self, coordinates: Array, rng: np.random.Generator) -> Array:
         """A root of the correlation between all estimates.

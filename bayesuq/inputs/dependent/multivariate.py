@@ -13,10 +13,11 @@ from ...procedures import Procedure
 from .. import validation
 from ..base import Distribution, Draws, Fitted, Input
 from ..families.continuous import Normal
+from ..replicates import Shifted
 from ..sampling import bootstrap, nuts
 from ..sampling.priors import Prior, prior_from_record, prior_record
 from . import correlation
-from .marginals import fitted_marginal
+from .marginals import fitted_marginal, shifted_marginals
 
 
 class MultivariateNormal(Input):
@@ -82,6 +83,11 @@ class MultivariateNormal(Input):
 
     def validate(self) -> None:
         self._prior()
+
+    def replicates(self, bayesian: bool) -> Shifted | None:
+        if bayesian and self.prior is not None:
+            return None
+        return shifted_marginals(self.marginals, self.parts())
 
     def fitted(self, values: Array, column: str | None) -> Fitted:
         return fitted_marginal(self.marginals, self.parts(), values, column)

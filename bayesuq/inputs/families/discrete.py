@@ -1,4 +1,4 @@
-"""Families of counts and categories. Their default priors are Jeffreys's."""
+"""Families of counts and categories."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from ..._arrays import Array
 from ...errors import BayesUQWarning, InputError
 from .. import checks, containers, validation
 from ..base import Distribution, Fitted
+from ..replicates import Events, Outcomes
 from ..sampling import nuts
 from ..sampling.conjugate import DirichletPosterior, GammaPosterior
 from . import resampling
@@ -22,6 +23,9 @@ from .family import Family
 
 #: More labels than this are taken for measurements that were passed by mistake.
 MAX_CATEGORIES = 200
+#: The default prior adds half a count to each outcome, as Jeffreys's does, but no more than this
+#: in all: the halves of many rare categories would outweigh a small sample.
+PRIOR_TOTAL = 2.0
 #: A negative binomial whose variance exceeds its mean by this fraction stands in for a Poisson.
 POISSON_LIMIT = 1e-6
 
@@ -71,6 +75,9 @@ class Poisson(GammaRate):
 
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         return (pm.HalfFlat("root_rate") ** 2,)
+
+    def own_replicates(self) -> Events:
+        return Events(float(self.data.sum()), len(self.data), 0.5)
 
     def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         # Totals are spread over (n, n + 1), so that a few zeros do not rule out every rate.
@@ -165,10 +172,26 @@ class Bernoulli(Family):
         """How often each outcome was seen, in the order of the parameters."""
         return np.array([self.data.sum(), len(self.data) - self.data.sum()])
 
+    def default_counts(self) -> Array:
+        """The counts that the default prior adds."""
+        size = len(self.counts())
+        return np.full(size, min(0.5, PRIOR_TOTAL / size))
+
+    def to_shares(self, coordinates: Array) -> Array:
+        """The probability of each outcome, along the last axis."""
+        return np.concatenate([np.sin(coordinates), np.cos(coordinates)], axis=-1) ** 2
+
+    def from_shares(self, shares: Array) -> Array:
+        """The inverse of `to_shares`."""
+        return np.arcsin(np.sqrt(shares[..., :1]))
+
+    def own_replicates(self) -> Outcomes:
+        return Outcomes(self.counts(), self.default_counts(), self.to_shares, self.from_shares)
+
     def prior_counts(self) -> Array | None:
         """The counts that the prior adds, if it is conjugate."""
         if self.prior is None:
-            return np.full(len(self.counts()), 0.5)
+            return self.default_counts()
         prior = self.sole_prior()
         return (
             np.array(prior.positive("alpha", "beta"))
@@ -189,9 +212,11 @@ class Bernoulli(Family):
         return (pm.Beta("jeffreys", 0.5, 0.5),)
 
     def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
-        # Random weights in place of whole counts, and half an observation of every outcome:
+        # Random weights in place of whole counts, and a part of an observation of every outcome:
         # a plain resample could never contain an outcome that the data happen to lack.
-        return DirichletPosterior(self.counts() + 0.5, len(self.parameters)).draw(count, rng)
+        return DirichletPosterior(self.counts() + self.default_counts(), len(self.parameters)).draw(
+            count, rng
+        )
 
     def check(self) -> list[BayesUQWarning]:
         return checks.order_warnings(self.recorded)
@@ -261,7 +286,7 @@ class Categorical(Bernoulli):
     def prior_counts(self) -> Array:
         size = len(self.counts())
         if self.prior is None:
-            return np.full(size, 0.5)
+            return self.default_counts()
         prior = self.sole_prior()
         if not prior.has("Dirichlet", "a") or np.shape(prior.arguments["a"]) not in ((), (size,)):
             raise InputError(
@@ -285,6 +310,12 @@ class Categorical(Bernoulli):
 
     def from_coordinates(self, coordinates: Array) -> Array:
         return coordinates**2 / (coordinates**2).sum(axis=1, keepdims=True)
+
+    def to_shares(self, coordinates: Array) -> Array:
+        return self.from_coordinates(coordinates)
+
+    def from_shares(self, shares: Array) -> Array:
+        return self.to_coordinates(shares)
 
     def to_moments(self, values: Array) -> Array:
         return values[:, :-1]

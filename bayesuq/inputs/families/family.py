@@ -16,6 +16,7 @@ from ...errors import BayesUQWarning, choose
 from ...procedures import Procedure
 from .. import checks, validation
 from ..base import Distribution, Draws, Fitted, Input, LaplaceMoments
+from ..replicates import Replicates, Shifted
 from ..sampling import bootstrap
 from ..sampling.conjugate import Conjugate
 from ..sampling.priors import Prior, prior_from_record, prior_record
@@ -26,6 +27,8 @@ from .observations import require_support, unrounded
 
 #: A design point's mean and spread stay within this factor of the central draw's.
 PLAUSIBLE = 30.0
+#: The step of a central difference in a coordinate of spread or shape, which has no unit.
+_STEP = 0.01
 #: A plot of the fit goes beyond the data by this part of their range, in so many steps.
 _PLOT_MARGIN, _PLOT_POINTS = 0.15, 200
 
@@ -302,6 +305,25 @@ class Family(Input):
         with np.errstate(all="ignore"):
             values = np.column_stack(self.match(mean, sd))
             return np.where(self.valid(*values.T)[:, None], values, np.nan)
+
+    def replicates(self, bayesian: bool) -> Replicates | None:
+        return None if bayesian and self.prior is not None else self.own_replicates()
+
+    def own_replicates(self) -> Replicates:
+        """`replicates` under the default prior."""
+        return Shifted(self.error_scaling(self.estimate()))
+
+    def error_scaling(self, theta: Array) -> Array:
+        """The derivatives of the log standard errors by the coordinates, at these parameters."""
+        centre = self.to_coordinates(theta[None])
+        scaling = np.zeros((centre.size, centre.size))
+        # The location's own part in its standard error, as for a proportion, is left out.
+        for j, step in enumerate(_STEP * np.eye(centre.size)[1:], 1):
+            above, below = (
+                self.standard_error(*self.constrain(*(centre + s).T)) for s in (step, -step)
+            )
+            scaling[0, j] = np.log(above / below).item() / (2 * _STEP)
+        return scaling
 
     def to_coordinates(self, values: Array) -> Array:
         return np.column_stack(self.unconstrain(*values.T))

@@ -14,6 +14,7 @@ from ...errors import AmbiguityWarning, BayesUQWarning
 from ...procedures import Procedure
 from ..base import Distribution, Draws, Input
 from ..containers import reading_warnings, snapshot
+from ..replicates import Shifted
 from ..sampling.priors import Prior, prior_record
 from . import checks, fitting, posterior, resampling, symbols
 from .dynamics import Step
@@ -164,6 +165,16 @@ class Mechanistic(Input):
     def distribution(self, values: Array) -> Distribution:
         params = dict(zip(self.parameters, values.tolist(), strict=True))
         return self._problem.dynamics.distribution(params)
+
+    def replicates(self, bayesian: bool) -> Shifted | None:
+        # The bootstrap uses the priors too.
+        stated = [one for one in self._settings.values() if isinstance(one, Mapping)]
+        if any(isinstance(prior, Prior) for one in stated for prior in one.values()):
+            return None
+        scaling = np.zeros((len(self.parameters),) * 2)
+        for mean, log_sd in self._problem.dynamics.pairs():
+            scaling[mean, log_sd] = 1.0
+        return Shifted(scaling)
 
     def to_coordinates(self, values: Array) -> Array:
         return self._problem.terms.coordinates(values)

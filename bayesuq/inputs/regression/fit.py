@@ -41,6 +41,7 @@ class BetaRegressionFit:
     diagnostics: dict[str, Any]
     warnings: tuple[BayesUQWarning, ...]
     features_used: tuple[Feature, ...]
+    own_prior: bool
     #: Rows of coefficients and log precision; the point estimate; its covariance; the chains.
     _theta: Array
     _point: Array
@@ -110,6 +111,7 @@ class BetaRegressionFit:
             observations=self.observations,
             diagnostics=self.diagnostics,
             warnings=self.warnings + notes,
+            own_prior=self.own_prior,
         )
 
     def to_arviz(self) -> Any:

@@ -203,6 +203,7 @@ class BetaRegression:
             diagnostics=diagnostics,
             warnings=self._warnings + notes,
             features_used=self._features,
+            own_prior=bool(self._stated),
             _theta=theta,
             _point=point,
             _covariance=covariance,

@@ -14,6 +14,7 @@ from ...errors import BayesUQWarning, InputError
 from ...procedures import Procedure
 from ..base import Distribution, Draws, Input
 from ..families.bounded import Beta
+from ..replicates import Shifted
 
 _BETA = Beta(None)
 #: A mean yield with a larger logit is 0 or 1 to 43 digits, and its shapes would soon underflow.
@@ -54,7 +55,9 @@ class ProductYield(Input):
         observations: int,
         diagnostics: Mapping[str, Any],
         warnings: tuple[BayesUQWarning, ...],
+        own_prior: bool = False,
     ) -> None:
+        self._own_prior = own_prior
         self.shapes, self.method, self.warnings = shapes, method, warnings
         self._estimate, self._runs, self._diagnostics = estimate, observations, dict(diagnostics)
 
@@ -96,6 +99,11 @@ class ProductYield(Input):
     def estimate(self) -> Array:
         return self._estimate
 
+    def replicates(self, bayesian: bool) -> Shifted | None:
+        if bayesian and self._own_prior:
+            return None
+        return Shifted(_BETA.error_scaling(self._estimate))
+
     def to_coordinates(self, values: Array) -> Array:
         return _BETA.to_coordinates(values)
 
@@ -120,6 +128,7 @@ class ProductYield(Input):
             "estimate": self._estimate,
             "method": self.method,
             "observations": self._runs,
+            "own_prior": self._own_prior,
             "diagnostics": dict(self._diagnostics),
             "warnings": [[type(note).__name__, str(note)] for note in self.warnings],
         }
@@ -140,6 +149,7 @@ class ProductYield(Input):
             method=record["method"],
             observations=record["observations"],
             diagnostics=record["diagnostics"],
+            own_prior=record.get("own_prior", record["method"] == "bayes"),
             warnings=tuple(_category(name)(text) for name, text in record["warnings"]),
         )
 

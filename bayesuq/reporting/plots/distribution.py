@@ -13,18 +13,18 @@ if TYPE_CHECKING:
 
 
 def distribution(result: Analysed, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The distribution of the true mean output, with both intervals under it."""
+    """The calibrated distribution of the true mean output, with both intervals under it."""
     findings = result.findings
     level = fraction("level", level)
-    ax, outer = axes(ax), findings.propagation.interval(level)
-    edges, density = display.histogram(findings.propagation.sample(), *outer)
+    ax, outer = axes(ax), findings.intervals.interval(level)
+    edges, density = display.histogram(findings.intervals.distribution(), *outer)
     ax.stairs(density, edges, fill=True, color=GREY)
     top = density.max()
-    inner = findings.propagation.interval(level, simulation_error=False)
+    inner = findings.intervals.interval(level, simulation_error=False)
     style: dict[str, Any] = {"marker": "|", "markersize": 9, "markeredgewidth": 2, "linewidth": 2}
     ax.plot(outer, [-0.06 * top] * 2, color=BLUE, label=f"{100 * level:g}% interval", **style)
     ax.plot(inner, [-0.14 * top] * 2, "--", color=VERMILION, label="from the data alone", **style)
-    ax.plot(findings.propagation.estimate, -0.06 * top, "o", color="black", label="estimate")
+    ax.plot(findings.intervals.estimate, -0.06 * top, "o", color="black", label="estimate")
     ax.set(
         xlabel=f"True {literal(findings.target.label)}", yticks=[], ylim=(-0.22 * top, 1.3 * top)
     )

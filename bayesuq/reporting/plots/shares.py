@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...analysis.attribution import attribution_warnings
 from ...errors import emit
 from ..drawing import BLUE, Analysed, axes, literal
 
@@ -17,8 +16,7 @@ _MAX_BARS = 20
 def shares(result: Analysed, *, ax: Axes | None = None) -> Axes:
     """Each input's share of the input variance, with its 95% range; the twenty largest."""
     findings = result.findings
-    findings.keep(notes := attribution_warnings(findings.propagation))
-    emit(notes)
+    emit(findings.attribution_warnings)
     ax, table = axes(ax), findings.attribution().loc[list(findings.propagation.space.uncertain)]
     ax.set_xlabel("Share of the input variance")
     if table["share"].isna().all():

@@ -24,7 +24,7 @@ def value_of_data(
     """
     findings = result.findings
     level = fraction("level", level)
-    ax, (low, high) = axes(ax), findings.propagation.interval(level)
+    ax, (low, high) = axes(ax), findings.intervals.interval(level)
     counts, widths = display.widths(findings.propagation, findings.forecast, high - low, most)
     styles = zip(COLOURS, itertools.cycle(LINES))
     for (name, width), (colour, line) in zip(

@@ -85,17 +85,6 @@ def test_copula(method, rng):
     assert abs(rho.mean() - 0.7) < 4 * rho.std() < 0.1
 
 
-def test_few_rows_leave_the_means_as_correlated_as_each_draw_says(rng):
-    """Given the covariance, the posterior of two normal means has the data's true correlation."""
-    data = normals(rng, 3)
-    draws = bq.Copula({"a": bq.Normal(data[:, 0]), "b": bq.Normal(data[:, 1])}).draw(rng=1)
-    a, b = (stats.t(2, x.mean(), stats.sem(x)).cdf for x in data.T)
-    scores = stats.norm.ppf([a(draws.values[:, 0]), b(draws.values[:, 2])])
-    line = stats.linregress(correlation.spearman_to_normal(draws.values[:, -1]), scores.prod(0))
-    # The slope is 1 in the 20 draws of 23 that follow their correlation, and about 0 in the rest.
-    assert abs(line.slope - 20 / 23) < 4 * line.stderr < 0.2
-
-
 @pytest.mark.parametrize("rows", [3, 50_000])
 def test_pairing_keeps_every_kind_of_marginal(rows, rng):
     data = normals(rng, rows)

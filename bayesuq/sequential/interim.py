@@ -1,0 +1,136 @@
+"""A target's metamodel between stages, and where its error matters."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Array, significant
+from ..analysis.extremes import extremes
+from ..analysis.targets import Contributions, estimates
+from ..design.allocation import Uncertainty
+from ..design.space import Space
+from ..metamodel.surface import Surface, fit_surface
+
+#: The draws at which the metamodel is looked at.
+_PROBES, _MOST_JUDGED = 800, 4000
+#: So many of them stand for each end of the interval, and for its middle, at these ranks.
+_PER_BAND, _BANDS = 40, ((0.005, 0.07), (0.07, 0.93), (0.93, 0.995))
+#: The outer ranks are pulled in to these when the share of simulation error is judged.
+_OUTER = (0.005, 0.995)
+#: The gaps between points dominate if they make up this part of a leave-one-out variance, and
+#: matter if simulation error has at least this share.
+_GAPS_DOMINATE, _GAPS_MATTER = 0.8, 0.002
+#: Calibration will test the response at about these distances from the centre; the ends first.
+ANCHORS = (-2.2, 2.2, -3.5, 3.5, 0.0)
+#: The values of a decision that are compared, the draws for each, and the fewest that stay open.
+_OPTIONS, _OPTION_DRAWS, _FEWEST_OPTIONS = 41, 40, 9
+#: Scaled outputs are cut off here, which keeps their variances finite.
+_HUGE = 1e50
+
+
+def coarse(X: Array) -> Array:
+    """Rounded, so that a change of units, which moves the last digits, changes no choice."""
+    return np.round(X * 2.0**16) / 2.0**16
+
+
+class InterimFit:
+    """One target's present metamodel.
+
+    Attributes
+    ----------
+    share : float
+        The part of the variance that is simulation error.
+    sparse : bool
+        Whether more points would help, and more replications would not.
+    targets : ndarray
+        The coordinates of draws at which the error matters: the lower end, middle and upper end.
+    anchors : ndarray
+        The likeliest coordinates of the values that calibration will test; none for a decision.
+    """
+
+    def __init__(self, space: Space, contributions: Contributions) -> None:
+        self.space, self.used_runs = space, contributions.runs.run
+        self.surface = surface = _unit_free_fit(space, contributions)
+        probes = coarse(space.X[:: max(1, len(space.X) // _PROBES)])
+        if space.decision is not None:
+            column = space.columns[space.decision].start
+            probes[:, column] = np.resize(self._promising(probes, column), len(probes))
+        latent, error = surface.predict(probes)
+        self.share = self._simulation_share(latent, error)
+        left_out = surface.kriging.leave_one_out()
+        gaps = np.median(left_out.variance / (left_out.variance + left_out.noise + 1e-300))
+        self.sparse = bool(gaps > _GAPS_DOMINATE and self.share > _GAPS_MATTER)
+        levels = np.concatenate([np.linspace(*band, _PER_BAND) for band in _BANDS])
+        self.targets = probes[np.argsort(latent, kind="stable")[(levels * len(probes)).astype(int)]]
+        self.anchors = probes[:0]
+        if space.decision is None and np.ptp(latent) > 0:
+            self.anchors = coarse(extremes(space.chart, surface.mean, 0.0, np.array(ANCHORS))[0])
+
+    def doubtful_draws(self, count: int) -> Array:
+        """The coordinates of the draws most likely to be on the wrong side of an end."""
+        X = coarse(self.space.X[:_MOST_JUDGED])
+        latent, error = self.surface.predict(X)
+        gaps = np.abs(latent[:, None] - np.quantile(latent, [0.025, 0.975])).min(axis=1)
+        return X[np.argsort(coarse(gaps / np.sqrt(error + 1e-300)), kind="stable")[:count]]
+
+    def _simulation_share(self, latent: Array, error: Array) -> float:
+        link = self.surface.link
+        squared = link.slope(latent) ** 2
+        squared = np.minimum(squared, np.quantile(squared, _OUTER[1]))
+        outputs = link.to_output(latent)
+        inputs = np.clip(outputs, *np.quantile(outputs, _OUTER)).var()
+        inputs += self.surface.unexplained * squared.mean()
+        simulation = float(np.mean(error * squared))
+        return simulation / ((simulation + inputs) or 1.0)
+
+    def _promising(self, probes: Array, column: int) -> Array:
+        """Values of the decision whose mean cost could be the lowest."""
+        grid = np.quantile(probes[:, column], np.linspace(0, 1, _OPTIONS))
+        X = np.tile(probes[:_OPTION_DRAWS], (len(grid), 1))
+        X[:, column] = grid.repeat(_OPTION_DRAWS)
+        latent, error = (a.reshape(len(grid), -1) for a in self.surface.predict(X))
+        link = self.surface.link
+        cost = link.to_output(latent).mean(axis=1)
+        margin = 2 * (np.sqrt(error) * link.slope(latent)).mean(axis=1)
+        bar = max((cost + margin).min(), np.sort(cost)[_FEWEST_OPTIONS - 1])
+        return np.random.default_rng(0).permutation(grid[cost - margin <= bar])
+
+    def candidates(self) -> Array:
+        """Some of the very points whose error matters."""
+        imagined = self._contrasts()[0][2 + _PER_BAND :]
+        return np.vstack([self.targets[::3], imagined[::2]])
+
+    def _contrasts(self) -> tuple[Array, Array]:
+        """Points, and for each end the weights with which their errors enter its calibration.
+
+        An end rests on the response at its anchor, plus that over the real draws, less that over
+        the draws of like data imagined at the anchor.
+        """
+        low, middle, high = np.split(self.targets, len(_BANDS))
+        if not len(self.anchors):
+            return middle[:0], np.zeros((0, 0))
+        blocks = self.space.blocks.values()
+        moves = np.concatenate([np.full(b.X.shape[1], b.replicates is not None) for b in blocks])
+        ends = zip(self.anchors, (low, high), strict=False)
+        imagined = [middle + moves * (anchor - draws) for anchor, draws in ends]
+        mean = np.full((1, _PER_BAND), 1 / _PER_BAND)
+        weights = np.hstack([np.eye(2), np.vstack([mean, mean]), -np.kron(np.eye(2), mean)])
+        return np.vstack([self.anchors[:2], middle, *imagined]), weights * np.sqrt(_PER_BAND)
+
+    def uncertainty(self, candidates: Array) -> Uncertainty:
+        """What runs at these candidates could tell about the targets and the ends."""
+        surface, (points, weights) = self.surface, self._contrasts()
+        full = surface.covariance(np.vstack([points, self.targets, candidates]))
+        rows = np.vstack([weights @ full[: len(points)], full[len(points) :]])
+        covariance = np.hstack([rows[:, : len(points)] @ weights.T, rows[:, len(points) :]])
+        own = np.arange(len(covariance) - len(candidates), len(covariance))
+        covariance[own, own] += surface.kriging.nugget
+        return Uncertainty(covariance, surface.run_variance(candidates, surface.mean(candidates)))
+
+
+def _unit_free_fit(space: Space, contributions: Contributions) -> Surface:
+    y = contributions.values - np.median(contributions.values)
+    if y.any():
+        y = significant(coarse(y / np.median(np.abs(y[y != 0]))), 20)
+    runs = estimates(contributions.runs.place, np.clip(y, -_HUGE, _HUGE))
+    return fit_surface(coarse(contributions.runs.points.X), runs, unexplained=space.partial)
