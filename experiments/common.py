@@ -13,8 +13,8 @@ HERE = Path(__file__).parent
 SEED = 1
 
 
-def options(description):
-    """The command line of every experiment."""
+def options(description, **lists):
+    """The command line of every experiment; ``lists`` are further options, with their defaults."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--quick", action="store_true", help="a few cells and repetitions, uncached"
@@ -23,6 +23,8 @@ def options(description):
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--out", type=Path, help="the default is experiments/results")
     parser.add_argument("--cache", type=Path, default=HERE / "cache", help="finished repetitions")
+    for name, usual in lists.items():
+        parser.add_argument(f"--{name}", nargs="+", type=type(usual[0]), default=usual)
     args = parser.parse_args()
     if args.quick and args.out is None:
         parser.error("--quick needs --out, so that it cannot replace the real tables")
@@ -87,6 +89,9 @@ def interval_measures(records, truth):
             measures[f"width{label}"] = high - low
             if not suffix:
                 measures["score"] = high - low + 40 * miss
+    if "plain low" in records:
+        inside = (records["plain low"] <= truth) & (truth <= records["plain high"])
+        measures["coverage uncalibrated"] = inside.astype(float)
     if "input share" in records:
         measures["input share"] = records["input share"]
     return measures

@@ -17,6 +17,8 @@ STUDIES = (
     "empirical",
     "value_of_data",
     "small_samples",
+    "hard_models",
+    "unseen",
 )
 BENCHMARKS = ("benchmark", "benchmark_batch_size")
 

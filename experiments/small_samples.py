@@ -1,6 +1,10 @@
-"""Coverage, width and interval score of the defaults against data size, on every system."""
+"""Coverage, width and interval score of the defaults against data size, on every system.
+
+``--methods``, ``--sizes`` and ``--systems`` choose cells; the table keeps its other rows.
+"""
 
 import numpy as np
+import pandas as pd
 import problems
 from common import interval_measures, options, repeat, rows, save
 
@@ -34,6 +38,7 @@ def against_response(system):
     def method(simulator, inputs, runs, level, rng):
         result = bq.analyze(simulator, inputs, runs=runs, rng=rng)
         found = dict(zip(("low", "high"), result.interval(level), strict=True))
+        found["plain low"], found["plain high"] = result.interval(level, calibrated=False)
         if system.response is not None:
             true = system.response(result.draws().iloc[::8])
             found["true width"] = np.subtract(*np.quantile(true, [0.975, 0.025], method="hazen"))
@@ -53,10 +58,24 @@ def median_row(row, values, divisor=None):
     return {**row, "measure": name, "value": medians[0], "se": medians[1:].std()}
 
 
+def with_other_cells(new, folder):
+    """The new rows, with those of the stored table's other cells, in the order of the systems."""
+    if not (path := folder / "small_samples.csv").exists():
+        return new
+    old, keys = pd.read_csv(path), ["system", "method", "observations"]
+    kept = ~pd.MultiIndex.from_frame(old[keys]).isin(pd.MultiIndex.from_frame(new[keys]))
+    both = pd.concat([old[kept], new])
+    order = {name: i for i, name in enumerate(pd.concat([old, new])["system"].unique())}
+    both = both.sort_values(["method", "observations"], kind="stable")
+    return both.sort_values("system", key=lambda names: names.map(order), kind="stable")
+
+
 if __name__ == "__main__":
-    args, table = options(__doc__), []
+    names = [make.__name__ for make, _ in CHEAP + COSTLY]
+    args, table = options(__doc__, methods=list(SIZES), sizes=(3, 5, 10, 50), systems=names), []
     for make, runs in CHEAP if args.quick else CHEAP + COSTLY:
-        for name, sizes in SIZES.items():
+        for name in args.methods if make.__name__ in args.systems else ():
+            sizes = [m for m in SIZES[name] if m in args.sizes]
             fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
             system = make(method="bootstrap") if fitted and name != "default" else make()
             count = 500 if (make, runs) in CHEAP else COSTLY_DATA_SETS[name]
@@ -73,4 +92,4 @@ if __name__ == "__main__":
                     table.append(median_row(table[-1], measures["width"]))
                 if "true width" in done:
                     table.append(median_row(table[-1], measures["width"], done["true width"]))
-    save(args, "small_samples", table)
+    save(args, "small_samples", with_other_cells(pd.DataFrame(table), args.out))

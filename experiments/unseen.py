@@ -1,0 +1,138 @@
+"""Coverage and width on generated problems that no default was tuned on.
+
+Develop on seeds below 1,000. After a change that was made with the held-out results in view,
+move `FIRST_SEED` on. To compare with an earlier release, first run this script with that release
+installed and ``--methods release``: its records stay in the cache.
+"""
+
+import functools
+import warnings
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+import generated
+import numpy as np
+import pandas as pd
+from common import options, save
+from generated.plan import planned_groups
+
+import bayesuq as bq
+
+FIRST_SEED, PROBLEMS = 1000, 400
+DATA_SETS = {"bayes": 4, "bootstrap": 2, "release": 4}
+#: Few problems have one family throughout, so later seeds add to each until it has so many.
+PER_FAMILY = 30
+#: The bootstrap is judged from so many observations.
+FEWEST_FOR_BOOTSTRAP = 10
+
+
+def analysis(label):
+    def intervals(simulator, inputs, runs, level, rng):
+        method = "bootstrap" if label == "bootstrap" else "bayes"
+        result = bq.analyze(simulator, inputs, runs=runs, method=method, rng=rng)
+        found = dict(zip(("low", "high"), result.interval(level), strict=True))
+        if label != "release":
+            found["plain low"], found["plain high"] = result.interval(level, calibrated=False)
+        return found | {"estimate": result.estimate}
+
+    return intervals
+
+
+def records_of(seed, label, data_sets, cache):
+    warnings.simplefilter("ignore", bq.BayesUQWarning)
+    problem = generated.problem(seed)
+    if label == "bootstrap" and problem.observations < FEWEST_FOR_BOOTSTRAP:
+        return None
+    system = bq.systems.System(
+        f"generated {seed}", problem.simulator, lambda _, g: problem.inputs(g), problem.true_mean
+    )
+    records = bq.systems.coverage_study(
+        system,
+        {label: analysis(label)},
+        observations=problem.observations,
+        runs=problem.runs,
+        repetitions=data_sets,
+        checkpoint=cache and cache / f"{label}-{seed}.jsonl",
+        progress=False,
+        rng=seed,
+    ).records
+    return records.assign(seed=seed, truth=problem.true_mean, **problem.groups)
+
+
+def further_seeds(seeds):
+    """The next seeds with which every family reaches `PER_FAMILY` problems."""
+    counts, extra = Counter(planned_groups(seed)["family"] for seed in seeds), []
+    for seed in range(seeds.stop, seeds.stop + 10 * len(seeds)):
+        if counts[family := planned_groups(seed)["family"]] < PER_FAMILY:
+            counts[family] += 1
+            extra.append(seed)
+    return extra
+
+
+def measures(records):
+    """Coverage, with an error that allows for data sets of one problem being alike."""
+    failed, records = records["error"].notna().sum(), records[records["error"].isna()]
+    below, above = records["truth"] < records["low"], records["truth"] > records["high"]
+    covered = ~(below | above)
+    residuals = (covered - covered.mean()).groupby(records["seed"]).sum()
+    found = {
+        "problems": records["seed"].nunique(),
+        "data sets": len(records),
+        "failed": failed,
+        "coverage": covered.mean(),
+        "se": np.linalg.norm(residuals) / len(records),
+        "truth below": below.mean(),
+        "truth above": above.mean(),
+    }
+    if "plain low" in records:
+        low, high = records["plain low"], records["plain high"]
+        found["uncalibrated"] = records["truth"].between(low, high).mean()
+        found["width over uncalibrated"] = (width(records) / (high - low)).median()
+    return found
+
+
+def width(records):
+    return (records["high"] - records["low"]).astype(float)
+
+
+def against_release(ours, release):
+    """Both on the same data; widths only on problems where the release covered every time."""
+    ours, release = (one.set_index(["seed", "repetition"]) for one in (ours, release))
+    covered = release["truth"].between(release["low"], release["high"])
+    nominal = covered.groupby("seed").transform("all")
+    ratio = (width(ours) / width(release)[nominal]).dropna()
+    return {"width over release": ratio.median()}
+
+
+def table_of(records, seeds):
+    rows = []
+    for label, own in records.items():
+        main = own[own["seed"].isin(seeds)]
+        rows.append({"method": label, "grouping": "all", "group": "all", **measures(main)})
+        if label == "bayes" and "release" in records:
+            rows[-1] |= against_release(main, records["release"])
+        for grouping, groups in generated.GROUPS.items() if label == "bayes" else ():
+            used = own if grouping == "family" else main
+            for group in groups:
+                if len(part := used[used[grouping] == group]):
+                    cell = {"method": label, "grouping": grouping, "group": group}
+                    rows.append(cell | measures(part))
+    return rows
+
+
+if __name__ == "__main__":
+    args, records = options(__doc__, methods=("bayes", "bootstrap")), {}
+    seeds = range(3) if args.quick else range(FIRST_SEED, FIRST_SEED + PROBLEMS)
+    cache = None if args.quick else args.cache
+    if cache:
+        cache.mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor(args.workers) as pool:
+        for label in args.methods:
+            wanted = [*seeds, *(further_seeds(seeds) if label == "bayes" and cache else ())]
+            count = 1 if args.quick else args.repetitions or DATA_SETS[label]
+            run = functools.partial(records_of, label=label, data_sets=count, cache=cache)
+            records[label] = pd.concat(pool.map(run, wanted))
+    if cache and (known := sorted(int(p.stem[8:]) for p in cache.glob("release-*.jsonl"))):
+        stored = (records_of(seed, "release", DATA_SETS["release"], cache) for seed in known)
+        records["release"] = pd.concat(stored)
+    save(args, "unseen", table_of(records, seeds))
