@@ -163,23 +163,33 @@ def width_against_size(read):
 
 
 def headline(read):
-    """Coverage from five observations on every system."""
-    table = read("small_samples").query("observations == 5 and measure == 'coverage'")
-    names = list(table.system.unique())
-    figure, ax = plt.subplots(figsize=(COLUMN, 3.1))
-    for name, style, shift in zip(PATHS[:2], STYLES, (-0.12, 0.12), strict=False):
-        own = table[table.method == name]
-        places = np.array([names.index(system) for system in own.system]) + shift
-        label = "bayesuq's default" if name == "default" else "published bootstrap"
-        ax.errorbar(own.value, places, xerr=own.se, elinewidth=0.6, label=label, **dots(style))
-    ax.axvline(0.95, color="black", lw=0.7)
-    ax.set_yticks(range(len(names)), [title(name) for name in names])
-    ax.grid(axis="y", color="0.92", lw=0.5)
-    ax.set(
-        xlabel="Coverage from 5 observations\n(line: nominal; bars: 1 s.e.)",
-        ylim=(len(names) - 0.5, -0.5),
+    """Coverage and width on generated problems that no default was tuned on."""
+    shown = {
+        "all": "",
+        "shape": "",
+        "inputs": " inputs",
+        "data": " observations",
+        "noise": " noise",
+    }
+    table = read("unseen").query("method == 'bayes'")
+    table = table[table.grouping.isin(shown)]
+    names = table.group + table.grouping.map(shown)
+    names = names.replace({"all": "all problems", "1 inputs": "1 input", "none noise": "no noise"})
+    places = np.arange(len(table)) + 0.6 * (table.grouping != table.grouping.shift()).cumsum()
+    figure, (left, right) = plt.subplots(1, 2, figsize=(5.2, 4.0), sharey=True, width_ratios=(2, 1))
+    left.errorbar(
+        table.coverage, places, xerr=table.se, elinewidth=0.6, label="calibrated", **dots(STYLES[0])
     )
-    ax.xaxis.set_major_formatter("{x:.0%}")
+    left.plot(table.uncalibrated, places, label="plain posterior", **dots(STYLES[1]))
+    right.plot(table["width over uncalibrated"], places, **dots(STYLES[0]))
+    for ax, reference in ((left, 0.95), (right, 1.0)):
+        ax.axvline(reference, color="black", lw=0.7)
+        ax.grid(axis="y", color="0.92", lw=0.5)
+    left.set_yticks(places, names)
+    left.invert_yaxis()
+    left.set_xlabel("Coverage of the 95% interval\n(bars: 1 s.e.)")
+    left.xaxis.set_major_formatter("{x:.0%}")
+    right.set(xlabel="Median width, calibrated\nover plain", xlim=(0.8, 1.3))
     figure.legend(loc="outside upper center", ncols=2, handletextpad=0.2)
     return figure
 
