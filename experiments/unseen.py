@@ -95,22 +95,33 @@ def width(records):
     return (records["high"] - records["low"]).astype(float)
 
 
+def stored(path):
+    """The records in one problem's checkpoint."""
+    records = pd.read_json(path, lines=True, precise_float=True).iloc[1:]
+    return records.assign(seed=int(path.stem.partition("-")[2]))
+
+
 def against_release(ours, release):
     """Both on the same data; widths only on problems where the release covered every time."""
     ours, release = (one.set_index(["seed", "repetition"]) for one in (ours, release))
-    covered = release["truth"].between(release["low"], release["high"])
-    nominal = covered.groupby("seed").transform("all")
-    ratio = (width(ours) / width(release)[nominal]).dropna()
-    return {"width over release": ratio.median()}
+    truth = ours["truth"].groupby("seed").first()
+    truth = truth.reindex(release.index.get_level_values("seed")).to_numpy()
+    covered = (release["low"] <= truth) & (truth <= release["high"])
+    ratio = (width(ours) / width(release)[covered.groupby("seed").transform("all")]).dropna()
+    return {
+        "release's coverage": covered.mean(),
+        "release's problems": release.index.get_level_values("seed").nunique(),
+        "width over release's": ratio.median(),
+    }
 
 
-def table_of(records, seeds):
+def table_of(records, seeds, release):
     rows = []
     for label, own in records.items():
         main = own[own["seed"].isin(seeds)]
         rows.append({"method": label, "grouping": "all", "group": "all", **measures(main)})
-        if label == "bayes" and "release" in records:
-            rows[-1] |= against_release(main, records["release"])
+        if label == "bayes" and release is not None:
+            rows[-1] |= against_release(main, release)
         for grouping, groups in generated.GROUPS.items() if label == "bayes" else ():
             used = own if grouping == "family" else main
             for group in groups:
@@ -132,7 +143,6 @@ if __name__ == "__main__":
             count = 1 if args.quick else args.repetitions or DATA_SETS[label]
             run = functools.partial(records_of, label=label, data_sets=count, cache=cache)
             records[label] = pd.concat(pool.map(run, wanted))
-    if cache and (known := sorted(int(p.stem[8:]) for p in cache.glob("release-*.jsonl"))):
-        stored = (records_of(seed, "release", DATA_SETS["release"], cache) for seed in known)
-        records["release"] = pd.concat(stored)
-    save(args, "unseen", table_of(records, seeds))
+    files = sorted(cache.glob("release-*.jsonl")) if cache else []
+    release = pd.concat(map(stored, files)) if files else None
+    save(args, "unseen", table_of(records, seeds, release))
