@@ -180,6 +180,7 @@ def test_the_summary_names_an_input_that_it_cannot_value(rng):
     assert "More data on 'effect', with 9" in advice and "among the rest: data on 'p'" in advice
 
 
+@pytest.mark.filterwarnings("ignore::bayesuq.errors.ExtrapolationWarning")
 def test_a_surface_that_cannot_be_fitted_warns_and_is_not_too_narrow():
     rough = lambda a, b: np.sin(300 * a) + np.sin(500 * b)  # noqa: E731
     with pytest.warns(MetamodelWarning, match="leave-one-out"):

@@ -104,6 +104,8 @@ def _unvisited(intervals: Intervals, end: int) -> BayesUQWarning | None:
     surface, score = propagation.surface, side * special.ndtri((1 + _LEVEL) / 2)
     if intervals.calibration is None or not surface.mean.theta.any():
         return None
+    if np.median(propagation.error) > propagation.spread**2:
+        return None  # Noise decides the end, wherever the runs are.
     verdict = min(intervals.calibration.verdicts, key=lambda one: abs(one.score - score))
     nearest = ((surface.X - verdict.point) ** 2 @ surface.mean.theta).min()
     typical = np.median((propagation.space.X - verdict.point) ** 2 @ surface.mean.theta)

@@ -13,6 +13,8 @@ from .kernel import ROUGHNESS, Array, gaussian_factor, roughened, softened, soft
 _ROWS = 1 << 16
 Columns = slice | list[int]
 _ALL = slice(None)
+#: Every Gaussian term has vanished this far out, and a square is still a single-precision float.
+_FAR = 1e9
 #: Smaller directions of a basis are dropped: their weights would cancel beyond double precision.
 _CONDITION = 1e-9
 #: A projection is fitted to at most so many rows, and tries kernels of these total sizes.
@@ -78,7 +80,8 @@ class Expansion:
         return values
 
     def _values(self, U: Array, kind: type) -> Array:
-        factor = gaussian_factor(*(a.astype(kind) for a in (U, self.points, self.theta)))
+        near = np.clip(U, -_FAR, _FAR)
+        factor = gaussian_factor(*(a.astype(kind) for a in (near, self.points, self.theta)))
         curved, S = factor @ self.weights.astype(kind), self._soft(U)
         if self.rough is not None:
             curved += roughened(factor) @ self.rough.astype(kind)

@@ -29,6 +29,8 @@ _LINK_STEPS, _LARGEST_MOVE, _SETTLED = 12, 1.5, 0.05
 _TRUST_IN_VARIANCE = 4.0
 #: The noise's level is taken to rest on at least so many degrees of freedom.
 _FEWEST_DEGREES = 3.0
+#: Coordinates are in standard errors, so a smaller range is rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +168,8 @@ def fit_surface(
                 None,
                 unexplained,
             )
+        # A coordinate that differs by rounding alone would otherwise be scaled up like any other.
+        X = np.where(np.ptp(X, axis=0) > _ROUNDING, X, X[0])
         nugget = "expected" if unexplained else "doubtful"
         noise = fit_noise(_features(X, Link(), runs.means), runs)
         kriging = CautiousKriging(nugget=nugget, growth=noise.coefficients[1:] / 2)

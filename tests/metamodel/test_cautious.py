@@ -31,6 +31,7 @@ def test_the_formula_and_its_gradient_match_the_prediction(rng):
     values, gradient = formula.with_gradient(X)
     assert values == pytest.approx(model.predict(X)[0]) and formula(X) == pytest.approx(values)
     assert formula(X, tolerance=1e-3) == pytest.approx(values, abs=1e-3)
+    assert formula(1e25 * X, tolerance=1e-3) == pytest.approx(1e25 * X @ formula.slopes)
     numeric = [optimize.approx_fprime(x, lambda v: formula(v[None])[0], 1e-6) for x in X]
     assert gradient == pytest.approx(np.array(numeric), abs=1e-4)
 
@@ -85,3 +86,10 @@ def growing(X):
 def test_errors_are_as_large_as_predicted(problem, rng):
     inside = [np.mean(np.abs(scores(rng, *problem)) < 1) for _ in range(40)]
     assert_mean(inside, 0.683)
+
+
+def test_a_coordinate_that_varies_by_rounding_alone_has_no_effect(rng):
+    X, place = rng.normal(size=(30, 2)) * [1, 1e-20], np.repeat(np.arange(30), 4)
+    surface = fit_surface(X, Replications.of(place, X[place, 0] + rng.normal(0, 0.1, 120)))
+    first, second = surface.mean(np.array([[1.0, 0.0], [1.0, 2.0]]), tolerance=1e-3)
+    assert first == second == pytest.approx(1, abs=0.1)

@@ -50,6 +50,7 @@ def total(x, rng):
     return {"total": sum(values), "b": x["kind"].sample() == "b"}
 
 
+@pytest.mark.filterwarnings("ignore::bayesuq.errors.ExtrapolationWarning")
 def test_every_kind_of_input_goes_on_after_loading(tmp_path):
     first = bq.Study(every_kind(), method="bootstrap", draws=300, rng=1).run(total, 1000, points=60)
     first.save(tmp_path / "s")
@@ -60,6 +61,7 @@ def test_every_kind_of_input_goes_on_after_loading(tmp_path):
     assert index["libraries"]["numpy"] == np.__version__
 
 
+@pytest.mark.filterwarnings("ignore::bayesuq.errors.ExtrapolationWarning")
 def test_format_1_opens_whole():
     loaded, inputs = bq.Study.load(FORMAT_1), every_kind()
     runs = loaded.runs()
