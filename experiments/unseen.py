@@ -19,7 +19,7 @@ from generated.plan import planned_groups
 import bayesuq as bq
 
 FIRST_SEED, PROBLEMS = 1000, 400
-DATA_SETS = {"bayes": 4, "bootstrap": 2, "release": 4}
+DATA_SETS = {"bayes": 3, "bootstrap": 2, "release": 4}
 #: Few problems have one family throughout, so later seeds add to each until it has so many.
 PER_FAMILY = 30
 #: The bootstrap is judged from so many observations.
