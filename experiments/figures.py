@@ -128,7 +128,8 @@ def yield_posteriors(read):
 def against_size(ax, table, measure):
     for name, style in zip(PATHS, STYLES, strict=False):
         own = table[(table.method == name) & (table.measure == measure)]
-        ax.errorbar(own.observations, own.value, own.se, elinewidth=0.6, label=name, **style)
+        if len(own):
+            ax.errorbar(own.observations, own.value, own.se, elinewidth=0.6, label=name, **style)
     sizes_axis(ax, table.observations)
 
 
@@ -189,7 +190,7 @@ def headline(read):
     left.invert_yaxis()
     left.set_xlabel("Coverage of the 95% interval\n(bars: 1 s.e.)")
     left.xaxis.set_major_formatter("{x:.0%}")
-    right.set(xlabel="Median width, calibrated\nover plain", xlim=(0.8, 1.3))
+    right.set(xlabel="Median width\nover plain", xlim=(0.8, 1.3))
     figure.legend(loc="outside upper center", ncols=2, handletextpad=0.2)
     return figure
 
