@@ -5,23 +5,20 @@ from __future__ import annotations
 import functools
 import inspect
 import math
-import numbers
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from .._arrays import Array
 from ..errors import InputError
 from ..inputs.base import Distribution
+from .outputs import SINGLE, BadOutput, read_many, read_one
 from .streams import Samplers
 
 Simulator: TypeAlias = Callable[..., Any]
-#: The name of the output of a simulator that returns one number.
-SINGLE = "output"
 #: The square of a variance of larger outputs would overflow.
 MAX_OUTPUT = 1e75
 
@@ -122,7 +119,7 @@ def execute(simulator: Simulator, job: Job, outcome: Outcome, *, stop: bool) -> 
     x = Samplers(job.distributions)
     for run, seed in enumerate(job.seeds, job.first):
         try:
-            outputs = _one_output(simulator(x, x.start_run(seed)))
+            outputs = read_one(simulator(x, x.start_run(seed)))
         except (Exception, SystemExit) as error:
             outcome.failures[run] = _failure(error)
         else:
@@ -137,8 +134,7 @@ def execute(simulator: Simulator, job: Job, outcome: Outcome, *, stop: bool) -> 
 def _execute_together(simulator: Simulator, job: Job, outcome: Outcome) -> None:
     runs = range(job.first, job.first + len(job.seeds))
     try:
-        named = _named(call(simulator, job))
-        outputs = {name: _many_outputs(name, values, len(runs)) for name, values in named.items()}
+        outputs = read_many(call(simulator, job), len(runs))
     except (Exception, SystemExit) as error:
         outcome.failures.update(dict.fromkeys(runs, _failure(error)))
         return
@@ -146,54 +142,6 @@ def _execute_together(simulator: Simulator, job: Job, outcome: Outcome) -> None:
         for i in np.flatnonzero(~usable(values)):
             outcome.failures.setdefault(runs[i], _unusable(name, values[i]))
     outcome.outputs.append((job.first, outputs))
-
-
-class BadOutput(Exception):
-    """The simulator gave something other than numbers."""
-
-
-def _named(returned: Any) -> Mapping[str, Any]:
-    if isinstance(returned, pd.Series) and returned.index.inferred_type == "string":
-        returned = returned.to_dict()
-    if not isinstance(returned, Mapping):
-        return {SINGLE: returned}
-    if not returned or not all(isinstance(name, str) for name in returned):
-        raise BadOutput(f"returned {returned!r:.80}; a dict needs outputs with text names")
-    return returned
-
-
-def _one_output(returned: Any) -> dict[str, float]:
-    if isinstance(returned, float):
-        return {SINGLE: returned}
-    outputs = {}
-    for name, value in _named(returned).items():
-        if isinstance(value, np.ndarray | np.generic) and value.size == 1:
-            value = value.item()
-        if not isinstance(value, numbers.Number) or isinstance(value, complex):
-            raise _not_a_number(name, value)
-        outputs[name] = float(value)  # type: ignore[arg-type]
-    return outputs
-
-
-def _not_a_number(name: str, value: Any) -> BadOutput:
-    several = isinstance(value, list | tuple | pd.Series) or getattr(value, "ndim", 0) > 0
-    what = f"{getattr(value, 'size', len(value))} values" if several else f"{value!r:.80}"
-    if name == SINGLE:
-        return BadOutput(f"returned {what}; it must return a number or a dict of numbers")
-    return BadOutput(
-        f"returned {what} for {name!r}; each output must be one number. Return a summary such as "
-        "a mean, or give each value a name of its own"
-    )
-
-
-def _many_outputs(name: str, values: Any, count: int) -> Array:
-    array = np.asarray(values)
-    if array.shape != (count,) or array.dtype.kind not in "biuf":
-        raise BadOutput(
-            f"returned {name!r} with shape {array.shape} and type {array.dtype}; with n={count} "
-            f"it must return {count} numbers"
-        )
-    return array.astype(float)
 
 
 def _unusable(name: str, value: float) -> Failure:

@@ -8,8 +8,8 @@ from ..analysis.propagation import can_fit, propagate
 from ..analysis.targets import Contributions, Mean, Target
 from ..errors import BayesUQWarning, InputError, RepairWarning, emit
 from ..simulation.checks import run_warnings
-from ..simulation.contract import SINGLE
 from ..simulation.ledger import DONE, FAILED, Ledger
+from ..simulation.outputs import SINGLE
 from ..storage.archive import Stored
 
 
