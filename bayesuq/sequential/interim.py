@@ -22,8 +22,6 @@ _OUTER = (0.005, 0.995)
 _GAPS_DOMINATE, _GAPS_MATTER = 0.8, 0.002
 #: Calibration will test the response at about these distances from the centre; the ends first.
 ANCHORS = (-2.2, 2.2, -3.5, 3.5, 0.0)
-#: The values of a decision that are compared, the draws for each, and the fewest that stay open.
-_OPTIONS, _OPTION_DRAWS, _FEWEST_OPTIONS = 41, 40, 9
 #: Scaled outputs are cut off here, which keeps their variances finite.
 _HUGE = 1e50
 
@@ -45,16 +43,13 @@ class InterimFit:
     targets : ndarray
         The coordinates of draws at which the error matters: the lower end, middle and upper end.
     anchors : ndarray
-        The likeliest coordinates of the values that calibration will test; none for a decision.
+        The likeliest coordinates of the values that calibration will test.
     """
 
     def __init__(self, space: Space, contributions: Contributions) -> None:
         self.space, self.used_runs = space, contributions.runs.run
         self.surface = surface = _unit_free_fit(space, contributions)
         probes = coarse(space.X[:: max(1, len(space.X) // _PROBES)])
-        if space.decision is not None:
-            column = space.columns[space.decision].start
-            probes[:, column] = np.resize(self._promising(probes, column), len(probes))
         latent, error = surface.predict(probes)
         self.share = self._simulation_share(latent, error)
         left_out = surface.kriging.leave_one_out()
@@ -63,7 +58,7 @@ class InterimFit:
         levels = np.concatenate([np.linspace(*band, _PER_BAND) for band in _BANDS])
         self.targets = probes[np.argsort(latent, kind="stable")[(levels * len(probes)).astype(int)]]
         self.anchors = probes[:0]
-        if space.decision is None and np.ptp(latent) > 0:
+        if np.ptp(latent) > 0:
             self.anchors = coarse(extremes(space.chart, surface.mean, 0.0, np.array(ANCHORS))[0])
 
     def doubtful_draws(self, count: int) -> Array:
@@ -82,18 +77,6 @@ class InterimFit:
         inputs += self.surface.unexplained * squared.mean()
         simulation = float(np.mean(error * squared))
         return simulation / ((simulation + inputs) or 1.0)
-
-    def _promising(self, probes: Array, column: int) -> Array:
-        """Values of the decision whose mean cost could be the lowest."""
-        grid = np.quantile(probes[:, column], np.linspace(0, 1, _OPTIONS))
-        X = np.tile(probes[:_OPTION_DRAWS], (len(grid), 1))
-        X[:, column] = grid.repeat(_OPTION_DRAWS)
-        latent, error = (a.reshape(len(grid), -1) for a in self.surface.predict(X))
-        link = self.surface.link
-        cost = link.to_output(latent).mean(axis=1)
-        margin = 2 * (np.sqrt(error) * link.slope(latent)).mean(axis=1)
-        bar = max((cost + margin).min(), np.sort(cost)[_FEWEST_OPTIONS - 1])
-        return np.random.default_rng(0).permutation(grid[cost - margin <= bar])
 
     def candidates(self) -> Array:
         """Some of the very points whose error matters."""

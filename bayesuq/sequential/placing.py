@@ -29,8 +29,6 @@ _REACHES = (0.0, 0.5, 1.0, 1.0)
 _FEWEST_BATCHES = 20
 #: A candidate's chance of giving a value is the worst of so many neighbours'.
 _NEIGHBOURS = 3
-#: Values of a decision are moved by up to this, in coordinates, so that they do not repeat.
-_JITTER = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ def _anchors(
     """The coordinates that must be simulated, the most needed first."""
     parts = [fit.anchors[:2] for fit in fits] + [fit.anchors[2:] for fit in fits]
     for fit in fits:
-        if fit.sparse and space.decision is None:
+        if fit.sparse:
             parts.append(fit.doubtful_draws(new_limit // (2 * len(fits))))
     if space.dimension > 1:
         ends = np.tile(np.vstack(parts[: len(fits)]), (max(_AROUND // len(fits), 1), 1))
@@ -99,10 +97,7 @@ def _steered(
     count = int(np.clip(_CANDIDATES_EACH * new_limit, _FEWEST_CANDIDATES, most))
     reach = np.resize(_REACHES, count) if stretch else 0.0
     fresh = spread_points(space, count, rng, reach)
-    if space.decision is not None:
-        fresh = _near_decision(space, space.decision, fresh, fits[0].targets, rng)
-    else:
-        fresh = Points.join([fresh, *(points_near(space, fit.candidates()) for fit in fits)])
+    fresh = Points.join([fresh, *(points_near(space, fit.candidates()) for fit in fits)])
     batches = max(1, min(max(new_limit, _FEWEST_BATCHES), runs // 2))
     candidates = coarse(np.vstack([ledger.points.X, fresh.X]))
     uncertainties = [fit.uncertainty(candidates) for fit in fits]
@@ -130,17 +125,3 @@ def _success(ledger: Ledger, fits: list[InterimFit], candidates: Array) -> Array
     chance = rate[nearest].min(axis=1)
     chance[tried] = rate
     return chance + 1e-6
-
-
-def _near_decision(
-    space: Space, name: str, points: Points, targets: Array, rng: np.random.Generator
-) -> Points:
-    """The points, two in three of them moved to promising values of the decision."""
-    column = space.columns[name].start
-    X = points.X[:, column].copy()
-    moved = np.arange(len(X)) % 3 > 0
-    X[moved] = rng.choice(targets[:, column], moved.sum()) + rng.uniform(
-        -_JITTER, _JITTER, moved.sum()
-    )
-    values = {n: points.values[:, columns] for n, columns in space.value_columns.items()}
-    return space.points(values | {name: space.blocks[name].values_at(X[:, None])})

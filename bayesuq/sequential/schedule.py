@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..procedures import Procedure
 from ..simulation.ledger import DONE, PENDING, Ledger
 from ..simulation.settings import RunSettings
+from .deciding import next_decision_stage
 from .placing import Stage
 from .steering import next_stage
 
@@ -45,6 +46,8 @@ class Schedule:
         fixed = request.settings.points is not None or not self.procedure.sequential_design
         if fixed and self.space.dimension:
             stage = None if request.stage_ends else self._one_stage(ledger)
+        elif self.space.decision is not None:
+            stage = next_decision_stage(self.space, ledger, self.entropy)
         else:
             stage = next_stage(self.space, ledger, self.entropy)
         if stage is not None:
