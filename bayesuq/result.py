@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,7 +14,7 @@ from ._arrays import fraction, whole
 from .analysis import attribution, purchases, value
 from .analysis.findings import Findings
 from .analysis.propagation import Variance
-from .errors import BayesUQWarning, choose, emit
+from .errors import BayesUQWarning, InputError, choose, emit
 from .inputs.sampling import nuts
 from .metamodel.kriging import LeaveOneOut
 from .reporting import summary
@@ -47,6 +49,58 @@ class Result:
     def estimate(self) -> float:
         """The estimate of the true mean output: a median, calibrated with the interval."""
         return self.findings.intervals.estimate
+
+    @property
+    def mean(self) -> float:
+        """The expectation over the draws, by which a risk-neutral choice goes.
+
+        It differs from `estimate`, a median, when the uncertainty is skewed. It is not calibrated,
+        and no draw is trimmed: after a `HeavyTailWarning` a few extreme draws decide it, it changes
+        with the seed, and the expectation that it stands for may be infinite.
+
+        Examples
+        --------
+        After one event in 40, prevention at 3,300 probably does not pay, but does on average:
+
+        >>> inputs = {"p": bq.Bernoulli([1] + [0] * 39)}
+        >>> result = bq.analyze(lambda x, rng: 1e5 * x["p"].mean - 3300, inputs, runs=200, rng=1)
+        >>> result.estimate < 0 < result.mean
+        True
+        """
+        return self.findings.intervals.mean
+
+    def probability(
+        self, *, above: float | None = None, below: float | None = None, calibrated: bool = True
+    ) -> float:
+        """The probability that the true value lies above a number, below one, or between two.
+
+        It agrees with `interval`: 2.5% lies beyond each end of the 95% one. It concerns the
+        quantity that was analysed, such as a mean wait. For the chance that one replication
+        passes a limit, let the simulator return whether it did, and analyse that.
+
+        Parameters
+        ----------
+        above, below : float, optional
+            One or both. The number itself is excluded.
+        calibrated : bool
+            As for `interval`.
+
+        Examples
+        --------
+        >>> inputs = {"a": bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6, 9.7])}
+        >>> result = bq.analyze(lambda x, rng: x["a"].mean, inputs, runs=100, rng=1)
+        >>> round(result.probability(above=9.5), 1)
+        0.8
+        """
+        if above is None and below is None:
+            raise InputError("Give above= or below=, such as result.probability(above=0).")
+        low, high = _limit("above", above, -math.inf), _limit("below", below, math.inf)
+        if above is not None and below is not None and low >= high:
+            raise InputError(
+                f"No value is both above {low:g} and below {high:g}. For the probability of "
+                "lying outside a range, add those of two calls."
+            )
+        return self.findings.intervals.probability(low, high, calibrated=bool(calibrated))
 
     def interval(
         self, level: float = 0.95, *, simulation_error: bool = True, calibrated: bool = True
@@ -244,6 +298,7 @@ class Result:
         return {
             "output": self.output,
             "estimate": self.estimate,
+            "mean": self.mean,
             "level": level,
             "interval": list(self.interval(level)),
             "interval_input_only": list(self.interval(level, simulation_error=False)),
@@ -265,3 +320,11 @@ class Result:
     def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
         """Write a self-contained HTML report: summary, plots, warnings, and how to reproduce it."""
         write_report(self, path, fraction("level", level))
+
+
+def _limit(setting: str, value: object, otherwise: float) -> float:
+    if value is None:
+        return otherwise
+    if not isinstance(value, numbers.Real) or math.isnan(value):
+        raise InputError(f"{setting} must be a number; got {value!r:.80}.")
+    return float(value)

@@ -14,6 +14,8 @@ from .propagation import Propagation
 
 #: So many quantiles stand for the distribution in a plot.
 _LEVELS = 4000
+#: A probability is sought within these normal scores, a chance of 1e-9, in so many bisections.
+_FURTHEST, _BISECTIONS = 6.0, 30
 
 
 class Intervals:
@@ -38,6 +40,36 @@ class Intervals:
             return float(self.propagation.mean.mean())
         middle = self._quantiles(np.array([-1e-9, 1e-9]), True, True).mean(keepdims=True)
         return float(self.propagation.to_output(middle)[0])
+
+    @cached_property
+    def mean(self) -> float:
+        """The average of the metamodel's response over all the draws."""
+        return float(self.propagation.to_output(self.propagation.latent).mean())
+
+    def probability(self, above: float, below: float, *, calibrated: bool = True) -> float:
+        """The probability of lying strictly between two values, either of which may be infinite."""
+        if not self.propagation.procedure.mixture_interval:
+            sample = self.propagation.sample()
+            return float(np.mean((sample > above) & (sample < below)))
+        up_to_above = self._level(np.nextafter(above, np.inf), calibrated)
+        return max(self._level(below, calibrated) - up_to_above, 0.0)
+
+    def _level(self, value: float, calibrated: bool) -> float:
+        """The probability of less than ``value``, from the quantiles that end the intervals."""
+
+        def falls_short(score: float) -> bool:
+            latent = self._quantiles(np.array([score]), True, calibrated)
+            return bool(self.propagation.to_output(latent)[0] < value)
+
+        low, high = -_FURTHEST, _FURTHEST
+        if falls_short(high):
+            return 1.0
+        if not falls_short(low):
+            return 0.0
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if falls_short(middle) else (low, middle)
+        return float(special.ndtr((low + high) / 2))
 
     def interval(
         self, level: float, *, simulation_error: bool = True, calibrated: bool = True

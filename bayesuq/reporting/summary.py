@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.findings import Findings
+from ..analysis.propagation import HEAVY_TAIL
 from ..analysis.purchases import expected_width
 from ..procedures import DEFAULT
 from .numbers import supported
@@ -23,6 +24,9 @@ _RUNS_HARDLY_HELP, _DATA_HARDLY_HELP = 0.15, 0.7
 _SURELY_LEADS = 0.95
 #: The plain interval is shown too if calibration moves an end by this part of the width.
 _NOTABLE_CALIBRATION = 0.1
+#: The mean is shown too if it lies this part of the 95% width from the median; or the second part,
+#: a few times its Monte Carlo error, if their signs differ.
+_NOTABLE_SKEW, _NOTABLE_SIGN = 0.1, 0.015
 
 
 @dataclass(frozen=True)
@@ -76,8 +80,11 @@ def summarise(findings: Findings, level: float) -> Summary:
     low, high = findings.intervals.interval(level)
     inner = findings.intervals.interval(level, simulation_error=False)
     error = min(estimate - low, high - estimate) / 2 or (high - low) / 4
+    middle = "median" if propagation.procedure.mixture_interval else "mean over the draws"
+    mean_facts, mean_advice = _mean_beside_median(findings, error)
     facts = [
-        ("Estimate", supported(estimate, error)),
+        ("Estimate", f"{supported(estimate, error)} ({middle})"),
+        *mean_facts,
         (f"{100 * level:g}% interval", f"{supported(low, error)} to {supported(high, error)}"),
         ("From the data alone", " to ".join(supported(end, error) for end in inner)),
     ]
@@ -102,9 +109,31 @@ def summarise(findings: Findings, level: float) -> Summary:
         f"True {findings.target.label} ({path})",
         facts,
         _input_rows(findings),
-        _advice(findings, high - low, error),
+        mean_advice + _advice(findings, high - low, error),
         [f"{type(note).__name__}: {note}" for note in findings.warnings],
     )
+
+
+def _mean_beside_median(
+    findings: Findings, error: float
+) -> tuple[list[tuple[str, str]], list[str]]:
+    """A fact and a sentence about the mean, where going by it could change a choice."""
+    intervals = findings.intervals
+    mean, median = intervals.mean, intervals.estimate
+    low, high = intervals.interval(0.95)
+    opposed = mean * median < 0
+    if abs(mean - median) <= (_NOTABLE_SIGN if opposed else _NOTABLE_SKEW) * (high - low):
+        return [], []
+    shown = supported(mean, error)
+    if findings.propagation.tail_ratio > HEAVY_TAIL:
+        shown += " (unsteady: a few extreme draws weigh on it)"
+    facts = [("Mean over the draws", shown)]
+    if not opposed:
+        return facts, []
+    return facts, [
+        "The median and the mean differ in sign. The true value is above 0 with probability "
+        f"{intervals.probability(0.0, np.inf):.0%}; a choice by expected value goes by the mean."
+    ]
 
 
 def _input_rows(findings: Findings) -> list[tuple[str, ...]]:
