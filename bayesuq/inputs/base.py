@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -51,7 +51,9 @@ class Distribution:
     """An input at fixed parameters. It is sent to worker processes, so it holds no PyMC object.
 
     ``generate(rng, size)`` returns ``size`` values. Each entry of ``methods`` takes the input's
-    stream as its first argument, and becomes a method of ``x[name]``.
+    stream as its first argument, and becomes a method of ``x[name]``. ``terms(values)`` gives a few
+    arrays, each with a number for every value and a mean of exactly zero. Their sums over what a
+    run draws remove noise from its outputs.
     """
 
     params: dict[str, Any]
@@ -59,6 +61,7 @@ class Distribution:
     generate: Callable[[np.random.Generator, Any], Any]
     sd: Any = np.nan
     methods: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    terms: Callable[[Array], Sequence[Array]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,6 +248,14 @@ class Input(ABC):
     def from_coordinates(self, coordinates: Array) -> Array:
         """Valid parameters for any rows of coordinates."""
         raise NotImplementedError
+
+    def shifts(self, values: Array, errors: Array) -> Array | None:
+        """For each row of parameters, a matrix from a value's terms to its pull on the coordinates.
+
+        The pull is the score over its information, so the `Distribution`'s terms must span the
+        score; if they do not, give None. ``errors`` are the coordinates' standard errors.
+        """
+        return None
 
     def to_moments(self, values: Array) -> Array:
         """The published procedure's coordinates for rows of parameters."""

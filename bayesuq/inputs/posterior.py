@@ -276,7 +276,7 @@ class Posterior(Input):
         params = {n: v.reshape(shape).copy() if shape else float(v[0]) for (n, shape), v in pieces}
         if self._family is not None:
             own = self._family.distribution(self._theta(values))
-            return Distribution(params, own.mean, own.generate, own.sd)
+            return Distribution(params, own.mean, own.generate, own.sd, terms=own.terms)
         sample = self._sample or _no_sampler
         return Distribution(params, np.nan, lambda rng, size: np.asarray(sample(params, rng, size)))
 

@@ -91,10 +91,12 @@ class Outcome:
     """What has been run so far, filled in as it happens so that an interruption loses none.
 
     A run that returned a value which is not `usable` is among both the outputs and the failures.
+    ``consumed`` has each job's first run, its number of runs, and each input's table of sums.
     """
 
     outputs: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     failures: dict[int, Failure] = field(default_factory=dict)
+    consumed: list[tuple[int, int, dict[str, Array]]] = field(default_factory=list)
     runs: int = 0
     seconds: float = 0.0
 
@@ -106,38 +108,55 @@ def usable(values: Array | float) -> Any:
 
 def call(simulator: Simulator, job: Job) -> Any:
     """The simulator's first call of a job, with nothing caught."""
-    x = Samplers(job.distributions)
+    x = _samplers(simulator, job)
     rng = x.start_run(job.seeds[0])
     return simulator(x, rng, len(job.seeds)) if is_vectorized(simulator) else simulator(x, rng)
 
 
+def _samplers(simulator: Simulator, job: Job) -> Samplers:
+    return Samplers(job.distributions, len(job.seeds) if is_vectorized(simulator) else 0)
+
+
 def execute(simulator: Simulator, job: Job, outcome: Outcome, *, stop: bool) -> None:
     """Run a job into ``outcome``; with ``stop``, only up to the first failure."""
-    if is_vectorized(simulator):
-        _execute_together(simulator, job, outcome)
-        return
-    x = Samplers(job.distributions)
+    x, made = _samplers(simulator, job), Outcome(failures=outcome.failures)
+    try:
+        if is_vectorized(simulator):
+            _execute_together(simulator, job, x, made)
+        else:
+            _execute_each(simulator, job, x, made, stop)
+    finally:  # No output is kept without its sums, or an interruption would change the result.
+        tables = x.consumed()
+        outcome.consumed.append((job.first, x.ended, tables))
+        outcome.outputs += made.outputs
+
+
+def _execute_each(simulator: Simulator, job: Job, x: Samplers, made: Outcome, stop: bool) -> None:
     for run, seed in enumerate(job.seeds, job.first):
         try:
             outputs = read_one(simulator(x, x.start_run(seed)))
         except (Exception, SystemExit) as error:
-            outcome.failures[run] = _failure(error)
+            x.end_run()
+            made.failures[run] = _failure(error)
         else:
+            x.end_run()
             for name, value in outputs.items():
                 if not usable(value):
-                    outcome.failures.setdefault(run, _unusable(name, value))
-            outcome.outputs.append((run, outputs))
-        if stop and outcome.failures:
+                    made.failures.setdefault(run, _unusable(name, value))
+            made.outputs.append((run, outputs))
+        if stop and made.failures:
             return
 
 
-def _execute_together(simulator: Simulator, job: Job, outcome: Outcome) -> None:
+def _execute_together(simulator: Simulator, job: Job, x: Samplers, outcome: Outcome) -> None:
     runs = range(job.first, job.first + len(job.seeds))
     try:
-        outputs = read_many(call(simulator, job), len(runs))
+        outputs = read_many(simulator(x, x.start_run(job.seeds[0]), len(runs)), len(runs))
     except (Exception, SystemExit) as error:
         outcome.failures.update(dict.fromkeys(runs, _failure(error)))
         return
+    finally:
+        x.end_run()
     for name, values in outputs.items():
         for i in np.flatnonzero(~usable(values)):
             outcome.failures.setdefault(runs[i], _unusable(name, values[i]))

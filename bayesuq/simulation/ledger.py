@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import Array
 from ..design.space import Points
 from ..errors import InputError, suggest
+from .consumption import Consumed
 from .contract import Outcome, usable
 from .settings import RunSettings
 from .streams import run_seeds
@@ -55,12 +56,16 @@ class Finished:
         Each output by name, with a value a run: NaN where that run gave none.
     run : ndarray
         The number of each run in the ledger.
+    consumed : Consumed or None
+        What each run drew. None if runs were lost by their outcome, since the sums of the
+        others then no longer have mean zero.
     """
 
     points: Points
     place: Array
     outputs: dict[str, Array]
     run: Array
+    consumed: Consumed | None = None
 
     def __len__(self) -> int:
         return len(self.place)
@@ -69,7 +74,12 @@ class Finished:
         """The runs where ``keep`` is true, and the points that still have one."""
         used, place = np.unique(self.place[keep], return_inverse=True)
         outputs = {name: values[keep] for name, values in self.outputs.items()}
-        return Finished(self.points[used], place, outputs, self.run[keep])
+        consumed = self.consumed and self.consumed.of(np.arange(len(self))[keep])
+        return Finished(self.points[used], place, outputs, self.run[keep], consumed)
+
+    def selected(self, keep: Array) -> Finished:
+        """As `only`, where what is kept depends on how the runs came out."""
+        return self if keep.all() else replace(self, consumed=None).only(keep)
 
 
 @dataclass(eq=False)
@@ -86,6 +96,7 @@ class Ledger:
     outputs: dict[str, Array] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     requests: list[Request] = field(default_factory=list)
+    consumed: Consumed = field(default_factory=Consumed)
 
     def __len__(self) -> int:
         return len(self.point)
@@ -138,6 +149,8 @@ class Ledger:
 
     def record(self, outcome: Outcome, *, keep_failures: bool) -> None:
         """Enter finished runs. A failure stays pending, to be tried again, unless it is kept."""
+        for first, count, tables in outcome.consumed:
+            self.consumed.enter(first, tables, count, len(self))
         for first, named in outcome.outputs:
             self.require_names(named)
             sample = next(iter(named.values()))
@@ -186,9 +199,11 @@ class Ledger:
             {name: values[:end] for name, values in self.outputs.items()},
             {run: reason for run, reason in self.failures.items() if run < end},
             self.requests[:count],
+            self.consumed,
         )
 
     def finished(self) -> Finished:
         """The runs that have results."""
-        planned = Finished(self.points, self.point, self.outputs, np.arange(len(self)))
+        consumed = None if self.count(FAILED) else self.consumed
+        planned = Finished(self.points, self.point, self.outputs, np.arange(len(self)), consumed)
         return planned.only(self.status == DONE)

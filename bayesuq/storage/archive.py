@@ -23,6 +23,7 @@ from ..design.space import Block, Points, Space
 from ..errors import BayesUQWarning, FileError
 from ..inputs.base import METHODS, Draws, Input
 from ..procedures import PROCEDURES, Procedure
+from ..simulation.consumption import SUMS, Consumed
 from ..simulation.ledger import DONE, WITHDRAWN, Ledger, Request
 from ..simulation.settings import RunSettings
 from .stored_inputs import code_warnings, description, difference, rebuild
@@ -110,6 +111,10 @@ def _contents(stored: Stored) -> dict[str, Any]:
         "design": {"values": ledger.points.values, "coordinates": ledger.points.X},
         "runs": {"point": ledger.point, "seed": ledger.seed, "status": ledger.status},
         "outputs": [{"name": name, "values": values} for name, values in ledger.outputs.items()],
+        "consumed": {
+            "recorded": ledger.consumed.recorded,
+            "inputs": [{"name": n, "sums": t} for n, t in sorted(ledger.consumed.tables.items())],
+        },
         "failures": [{"run": run, "reason": reason} for run, reason in ledger.failures.items()],
         "requests": [
             asdict(request) | {"settings": request.settings.record()} for request in ledger.requests
@@ -197,6 +202,7 @@ def _stored(index: dict[str, Any]) -> Stored:
         {one["name"]: one["values"] for one in index["outputs"]},
         {one["run"]: one["reason"] for one in index["failures"]},
         [Request(**r | {"settings": RunSettings(**r["settings"])}) for r in index["requests"]],
+        _consumed(index["consumed"]) if "consumed" in index else Consumed(),
     )
     space = Space(blocks)
     columns = [ledger.seed, ledger.status, *ledger.outputs.values()]
@@ -212,6 +218,13 @@ def _stored(index: dict[str, Any]) -> Stored:
         raise ValueError("its tables do not agree with each other")
     notes_of_study = _warnings(index["warnings"])
     return Stored(index["method"], procedure, int(index["seed"]), space, ledger, notes_of_study)
+
+
+def _consumed(entry: dict[str, Any]) -> Consumed:
+    recorded, tables = entry["recorded"], {one["name"]: one["sums"] for one in entry["inputs"]}
+    if any(len(one) != len(recorded) or one.shape[1] < SUMS.start for one in tables.values()):
+        raise ValueError("its sums do not agree with its runs")
+    return Consumed(recorded.astype(bool), tables)
 
 
 def _done_runs_have_values(ledger: Ledger) -> bool:

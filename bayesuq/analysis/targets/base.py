@@ -53,10 +53,10 @@ class Contributions:
         """Apply a target to the finished runs, and drop those in which it has no value."""
         if target.output in runs.outputs:
             # A comparison such as wait > 10 would turn a missing value into a zero.
-            runs = runs.only(~np.isnan(runs.outputs[target.output]))
+            runs = runs.selected(~np.isnan(runs.outputs[target.output]))
         values = np.asarray(target.contributions(runs), float) if len(runs) else np.zeros(0)
         present = ~np.isnan(values)
-        return cls(target, runs.only(present), values[present])
+        return cls(target, runs.selected(present), values[present])
 
 
 def estimates(place: Array, contributions: Array) -> Replications:

@@ -301,9 +301,12 @@ class Copula(Input):
         mean, sd = np.array(
             [f.moments(*theta) for f, theta in zip(families, thetas, strict=True)]
         ).T
-        return Distribution(
-            dict(zip(self.parameters, values.tolist(), strict=True)), mean, generate, sd
+        params = dict(zip(self.parameters, values.tolist(), strict=True))
+        # The mean of a family of the user's own is not vouched for.
+        terms = (
+            None if self.user_code() else lambda x: list(((x - mean) / np.where(sd > 0, sd, 1.0)).T)
         )
+        return Distribution(params, mean, generate, sd, terms=terms)
 
     def user_code(self) -> list[Any]:
         inner = [code for one in self.marginals.values() for code in one.user_code()]

@@ -13,11 +13,15 @@ from ...procedures import Procedure
 from .. import validation
 from ..base import Distribution, Draws, Fitted, Input
 from ..families.continuous import Normal
+from ..pulls import inverse_slopes
 from ..replicates import Shifted
 from ..sampling import bootstrap, nuts
 from ..sampling.priors import Prior, prior_from_record, prior_record
 from . import correlation
 from .marginals import fitted_marginal, shifted_marginals
+
+#: Up to so many columns, a run's sums include the product of every pair.
+_MOST_TALLIED = 8
 
 
 class MultivariateNormal(Input):
@@ -223,7 +227,14 @@ class MultivariateNormal(Input):
 
     def distribution(self, values: Array) -> Distribution:
         mean, sd, pairs = self._split(values[None])
-        factor = sd.T * np.linalg.cholesky(correlation.to_matrices(pairs)[0])
+        matrix = correlation.to_matrices(pairs)[0]
+        factor = sd.T * np.linalg.cholesky(matrix)
+        rows, columns = np.tril_indices(len(matrix) if len(matrix) <= _MOST_TALLIED else 0)
+
+        def terms(x: Array) -> list[Array]:
+            z = ((x - mean) / sd).T
+            return [*z, *(z[rows] * z[columns] - matrix[rows, columns, None])]
+
         return Distribution(
             dict(zip(self.parameters, values.tolist(), strict=True)),
             mean[0].copy(),
@@ -231,7 +242,22 @@ class MultivariateNormal(Input):
                 mean[0] + rng.standard_normal((*np.atleast_1d(size), len(factor))) @ factor.T
             ),
             sd[0].copy(),
+            terms=terms,
         )
+
+    def shifts(self, values: Array, errors: Array) -> Array | None:
+        origin, unit, _ = self._split(values)
+        if origin.shape[1] > _MOST_TALLIED:
+            return None
+        i, j = np.tril_indices(origin.shape[1])
+
+        def expected(coordinates: Array) -> Array:
+            mean, sd, pairs = self._split(self.from_coordinates(coordinates))
+            offset, ratio = (mean - origin) / unit, sd / unit
+            spread = ratio[:, i] * ratio[:, j] * correlation.to_matrices(pairs)[:, i, j]
+            return np.hstack([offset, spread + offset[:, i] * offset[:, j]])
+
+        return inverse_slopes(expected, self.to_coordinates(values), errors)
 
     def record(self) -> dict[str, Any]:
         return {"columns": self._table[0], "data": self.recorded, "prior": prior_record(self.prior)}

@@ -12,7 +12,7 @@ from ..._arrays import Array
 from ...errors import InputError
 from .. import validation
 from ..sampling.bootstrap import row_moments
-from . import condensing, truncation
+from . import condensing, tallies, truncation
 from .arguments import explained
 from .continuous import SMALL_SHAPE
 from .family import Family
@@ -29,6 +29,7 @@ _PEAKS = np.linspace(0, 1, 21)
 class Beta(Family):
     """Proportions strictly between 0 and 1, with parameters ``alpha`` and ``beta``."""
 
+    tally = tallies.BetaScore()
     names = ("alpha", "beta")
     support = (0.0, 1.0)
 
@@ -189,6 +190,7 @@ class Uniform(_Ends):
         posterior, or the bootstrap's distribution, is truncated to ends within them.
     """
 
+    tally = tallies.MomentsOnly()
     names = ("low", "high")
     rate = 2.0
 
@@ -244,6 +246,7 @@ class Triangular(_Ends):
     skewness beyond a triangle's puts the mode at an end.
     """
 
+    tally = tallies.MomentsOnly()
     names = ("low", "mode", "high")
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:

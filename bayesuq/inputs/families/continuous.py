@@ -18,7 +18,7 @@ from .. import validation
 from ..sampling.bootstrap import row_moments
 from ..sampling.conjugate import GammaPosterior, NormalPosterior
 from ..sampling.priors import Prior
-from . import condensing
+from . import condensing, tallies
 from .arguments import explained
 from .family import Family
 
@@ -114,6 +114,7 @@ class Normal(_NormalOnScale):
     """
 
     names = ("mean", "sd")
+    tally = tallies.Moments()
 
     @explained
     def __init__(
@@ -171,6 +172,7 @@ class LogNormal(_NormalOnScale):
     """
 
     names = ("mu", "sigma")
+    tally = tallies.LogMoments()
     support = (0.0, np.inf)
 
     def transformed(self, data: Array) -> Array:
@@ -222,6 +224,8 @@ class Exponential(GammaRate):
 
     The conjugate prior is ``Prior("Gamma", alpha=, beta=)``.
     """
+
+    tally = tallies.Level()
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.exponential(1 / theta[0], size)
@@ -287,6 +291,8 @@ class _ShapeScale(Family):
 class Gamma(_ShapeScale):
     """Positive observations, such as service times, with parameters ``shape`` and ``scale``."""
 
+    tally = tallies.GammaScore()
+
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.gamma(theta[0], theta[1], size)
 
@@ -342,6 +348,8 @@ def _weibull_cv(shape: Any) -> Any:
 
 class Weibull(_ShapeScale):
     """Positive observations, such as lifetimes, with parameters ``shape`` and ``scale``."""
+
+    tally = tallies.WeibullScore()
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return theta[1] * rng.weibull(theta[0], size)

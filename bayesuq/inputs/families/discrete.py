@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..base import Distribution, Fitted
 from ..replicates import Events, Outcomes
 from ..sampling import nuts
 from ..sampling.conjugate import DirichletPosterior, GammaPosterior
-from . import resampling
+from . import resampling, tallies
 from .arguments import explained
 from .continuous import GammaRate
 from .family import Family
@@ -36,6 +36,7 @@ class Poisson(GammaRate):
     The conjugate prior is ``Prior("Gamma", alpha=, beta=)``.
     """
 
+    tally = tallies.Level()
     discrete = True
     needs_spread = False
 
@@ -92,6 +93,7 @@ class NegativeBinomial(Family):
     Moment matching takes a variance at or below the mean as the Poisson limit.
     """
 
+    tally = tallies.MomentsOnly()
     names = ("mean", "size")
     support = (0.0, np.inf)
     closed = True
@@ -138,6 +140,7 @@ class Bernoulli(Family):
     The conjugate prior is ``Prior("Beta", alpha=, beta=)``.
     """
 
+    tally = tallies.Level()
     names = ("p",)
     support = (0.0, 1.0)
     closed = True
@@ -328,13 +331,18 @@ class Categorical(Bernoulli):
         text = any(isinstance(label, str) for label in self.categories)
         labels = np.array(self.categories, dtype=object if text else None)
         edges = np.cumsum(values)[:-1]
+        tallied = type(self) is Categorical and len(labels) <= tallies.MOST_LABELS
         mean = np.nan if text else float(values @ labels)
         return Distribution(
             dict(zip(self.parameters, values.tolist(), strict=True)),
             mean,
             lambda rng, size: labels[edges.searchsorted(rng.random(size), side="right")],
             np.nan if text else float(np.sqrt(values @ (labels - mean) ** 2)),
+            terms=partial(tallies.outcome_terms, labels, values) if tallied else None,
         )
+
+    def shifts(self, values: Array, errors: Array) -> Array:
+        return tallies.outcome_shifts(values)
 
     def ambiguities(self) -> list[BayesUQWarning]:
         if self._categories is not None:

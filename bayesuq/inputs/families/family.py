@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,6 +24,7 @@ from ..sampling.samplers import SAMPLERS
 from . import condensing, goodness, posterior, resampling
 from .arguments import explained
 from .observations import require_support, unrounded
+from .tallies import Tally
 
 #: A design point's mean and spread stay within this factor of the central draw's.
 PLAUSIBLE = 30.0
@@ -66,6 +67,8 @@ class Family(Input):
     needs_spread: ClassVar[bool] = True
     #: Whether the log-likelihood is smooth at its maximum.
     regular: ClassVar[bool] = True
+    #: What is summed over a run's values. A subclass may sample otherwise, so it inherits none.
+    tally: ClassVar[Tally | None] = None
     invertible = True
     sampler = "auto"
 
@@ -356,13 +359,17 @@ class Family(Input):
         theta = values.tolist()
         with np.errstate(over="ignore"):
             mean, sd = self.moments(*values)
-        bare = self.without_data()
+        bare, tally = self.without_data(), vars(type(self)).get("tally")
         return Distribution(
             dict(zip(self.parameters, theta, strict=True)),
             float(mean),
             lambda rng, size: bare.generate(rng, size, *theta),
             float(sd),
+            terms=tally and partial(tally.terms, bare, theta),
         )
+
+    def shifts(self, values: Array, errors: Array) -> Array | None:
+        return None if self.tally is None else self.tally.shifts(self, values, errors)
 
     def with_data(self, data: Array, **options: Any) -> Family:
         """The same family for other, unrounded data, with its default prior."""
