@@ -18,6 +18,7 @@ from .inputs.mechanistic import Mechanistic
 from .inputs.posterior import Posterior
 from .inputs.regression import BetaRegression, BetaRegressionFit
 from .inputs.sampling.priors import Prior
+from .inputs.uncertain import Uncertain
 from .metamodel.kriging import StochasticKriging
 from .reporting.latex import to_latex
 from .result import Result
@@ -64,6 +65,7 @@ __all__ = [
     "StochasticKriging",
     "Study",
     "Triangular",
+    "Uncertain",
     "Uniform",
     "Weibull",
     "analyze",

@@ -10,6 +10,12 @@ from collections.abc import Iterable
 
 #: The start of the path of every file of this package.
 PACKAGE = os.path.dirname(__file__) + os.sep
+#: The advice wherever a distribution is given without data. `Known` would average a doubt away.
+WITHOUT_DATA = (
+    "For one unknown number, such as an estimate from a paper, use bq.Uncertain with a SciPy "
+    "distribution. For a constant, or a quantity that varies from one use to the next by an "
+    "exactly known distribution, use bq.Known, which adds no uncertainty."
+)
 
 
 class InputError(ValueError):

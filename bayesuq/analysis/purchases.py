@@ -54,7 +54,8 @@ def value_of_data(
 def _unknown_size(names: list[str]) -> str:
     return (
         f"The value of more data is undefined for {names}: the number of observations behind "
-        "the draws is unknown. Give it as bq.Posterior(..., observations=n)."
+        "the draws is unknown. Give it as observations=n to bq.Posterior or bq.Uncertain. The "
+        "column 'main' of attribution() is the variance that knowing an input exactly would remove."
     )
 
 
@@ -135,6 +136,7 @@ def _reaching(forecast: Forecast, prices: Array, today: float, width: float) -> 
         raise InputError(
             f"No plan reaches a width of {width:g}: with unlimited money the interval would "
             f"still be {expected_width(forecast, today, most):.4g} wide. Give a cost for the "
-            "other inputs, or run_cost= to buy simulation runs too."
+            "other inputs, or run_cost= to buy simulation runs too. An Uncertain or a Posterior "
+            "can be bought only if it has observations=."
         )
     return planning.cheapest_plan(forecast, prices, needed)

@@ -23,6 +23,7 @@ from ..inputs.sampling.priors import Prior
 from ..simulation.command import Command
 from ..simulation.contract import Simulator
 from ..tables.files import OPTIONS, decode_text, read_column, read_data
+from . import stated_inputs
 
 NUMBER = (int, float)
 _TOP: dict[str, Any] = {
@@ -48,6 +49,7 @@ _KEYS: dict[str, dict[str, Any]] = {
     "Copula": {**_FILE, "marginals": dict, "eta": NUMBER},
     "Posterior": {**_FILE, "columns": list, "distribution": str, "observations": int},
     "Known": {"value": NUMBER, "distribution": str, "params": dict},
+    "Uncertain": stated_inputs.UNCERTAIN_KEYS,
     "Decision": {"low": NUMBER, "high": NUMBER, "integer": bool},
 }
 _WORDS = {
@@ -170,6 +172,8 @@ class StudyFile:
         if kind == "Known":
             _require(table, ["distribution" if "params" in table else "value"], where)
             return make(table.get("distribution", table.get("value")), **table.get("params", {}))
+        if kind == "Uncertain":
+            return stated_inputs.uncertain(table, where)
         if kind == "Decision":
             _require(table, ["low", "high"], where)
             return make(**options)

@@ -37,7 +37,7 @@ def require_runs(runs: int, dimension: int) -> None:
         raise InputError(
             f"runs={runs} is too few: inputs with {dimension} parameters in all need at least "
             f"{needed} runs, and {max(_USUAL_RUNS, 10 * needed)} or more is usual. Raise runs, "
-            "or fix minor inputs with bq.Known."
+            "or fix minor inputs with bq.Known, which leaves out their uncertainty."
         )
 
 

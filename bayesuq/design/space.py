@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array, stream
-from ..errors import InputError
+from ..errors import WITHOUT_DATA, InputError
 from ..inputs.base import MAX_NUMBERS, Distribution, Draws, Input
 from ..inputs.replicates import Replicates
 from ..procedures import Procedure
@@ -236,7 +236,7 @@ def check_inputs(inputs: object, draws: int) -> dict[str, Input]:
         if not isinstance(one, Input):
             raise InputError(
                 f"Input {name!r} is a {type(one).__name__}. Wrap observations in a family, such "
-                "as bq.Gamma(data), and a known value or distribution in bq.Known."
+                f"as bq.Gamma(data). {WITHOUT_DATA}"
             )
         try:
             one.validate()
@@ -250,7 +250,7 @@ def check_inputs(inputs: object, draws: int) -> dict[str, Input]:
         raise InputError(
             f"The inputs have {parameters:,} parameters with {draws:,} draws each. The limits are "
             f"{MAX_PARAMETERS:,} parameters and {MAX_NUMBERS:,} numbers in all. Ask for fewer "
-            "draws, or fix minor inputs with bq.Known."
+            "draws, or fix minor inputs with bq.Known, which leaves out their uncertainty."
         )
     return dict(inputs)
 

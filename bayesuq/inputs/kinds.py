@@ -11,8 +11,18 @@ from .families.catalogue import FAMILIES
 from .known import Known
 from .posterior import Posterior
 from .regression.product import ProductYield
+from .uncertain import Uncertain
 
-_OTHERS = (Copula, Decision, Empirical, Known, MultivariateNormal, Posterior, ProductYield)
+_OTHERS = (
+    Copula,
+    Decision,
+    Empirical,
+    Known,
+    MultivariateNormal,
+    Posterior,
+    ProductYield,
+    Uncertain,
+)
 KINDS: dict[str, type[Input]] = {**FAMILIES, **{kind.__name__: kind for kind in _OTHERS}}
 
 

@@ -27,6 +27,11 @@ class Known(Input):
     scale=3)`` or ``Known("categorical", small=0.7, large=0.3)``; or a frozen SciPy
     distribution, ``Known(scipy.stats.expon(scale=2))``.
 
+    The distribution says how the quantity varies from one ``sample()`` to the next, as repair
+    times do, and that averages out over the runs. One number that you are unsure of, such as an
+    estimate from a paper, belongs in `Uncertain`: here its uncertainty would be lost, and the
+    interval far too narrow.
+
     Examples
     --------
     >>> bq.Known("gamma", shape=2, scale=3)
@@ -57,6 +62,8 @@ class Known(Input):
         given = self._given
         if isinstance(given, str):
             return self._of_family(given)
+        if is_number(given) and "interval" in self._params:
+            raise InputError("Known takes no interval. For an estimate with one, use bq.Uncertain.")
         if is_number(given) and np.isfinite(float(given)) and not self._params:
             return Distribution({"value": given}, given, lambda _, size: np.full(size, given), 0.0)
         if hasattr(given, "dist") and hasattr(given, "rvs") and not self._params:
@@ -72,7 +79,7 @@ class Known(Input):
             )
         raise InputError(
             "Known takes a number, a family's name with its parameters, or a frozen scipy.stats "
-            f"distribution; got {given!r}."
+            f"distribution; got {given!r}. For one number that you are unsure of, use bq.Uncertain."
         )
 
     def _of_family(self, name: str) -> Distribution:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from ..errors import InputError
+from ..errors import WITHOUT_DATA, InputError
 from .containers import REPEAT, as_pandas, is_number, time_unit
 from .containers import snapshot as snapshot
 
@@ -44,8 +44,7 @@ def column_of(label: str, data: Any) -> Array:
         if values.ndim == 2 and 2 in values.shape:
             got += f". If these are values with how often each was seen, pass {REPEAT}"
         raise InputError(
-            f"{label} needs one list of observations; got {got}. Pick one column, or use "
-            "bq.Known for an input whose distribution is known."
+            f"{label} needs one list of observations; got {got}. Pick one column. {WITHOUT_DATA}"
         )
     if len(values) > MAX_OBSERVATIONS:
         raise InputError(
@@ -65,8 +64,7 @@ def _refuse_tally(label: str, data: Any) -> None:
     if isinstance(data, Mapping) and data and all(map(is_number, data.values())):
         raise InputError(
             f"{label} needs one list of observations; got {data!r:.80}. If these are values with "
-            f"how often each was seen, pass {REPEAT}. If they are parameters that are known "
-            "exactly, use bq.Known."
+            f"how often each was seen, pass {REPEAT}. {WITHOUT_DATA}"
         )
 
 
@@ -151,7 +149,7 @@ def require_count(label: str, values: Array, minimum: int) -> None:
         )
     raise InputError(
         f"{label} needs at least {minimum} observations; got {len(values)}: "
-        f"{values.ravel().tolist()}. Collect more, or state the distribution with bq.Known."
+        f"{values.ravel().tolist()}. Collect more. {WITHOUT_DATA}"
     )
 
 
@@ -160,5 +158,6 @@ def require_spread(label: str, values: Array) -> None:
     if np.ptp(values) <= 4 * np.finfo(float).eps * np.abs(values).max():
         raise InputError(
             f"{label} has constant data: all {len(values)} observations are {values[0]:g}, so "
-            f"their spread cannot be estimated. Record more digits, or use bq.Known({values[0]:g})."
+            f"their spread cannot be estimated. Record more digits. If the value is exact, use "
+            f"bq.Known({values[0]:g}); if it is only an estimate, bq.Uncertain."
         )

@@ -179,6 +179,13 @@ class Sampler:
             self._tallier.add_rows(self._flat(values), self._together)
         return values
 
+    @property
+    def value(self) -> Any:
+        """The one number of an `Uncertain`, a `Decision` or a `Known` constant."""
+        if "value" not in self.params:
+            raise AttributeError("This input varies, so it has no .value. Use .sample() or .mean.")
+        return self.params["value"]
+
     def __deepcopy__(self, memo: Any = None) -> Sampler:
         # Ciw copies its distributions. A copy of the stream would repeat its numbers.
         return self

@@ -40,7 +40,9 @@ def _advice(
         listed = ", ".join(f"{name}={value}" for name, value in stated.items())
         return (
             f"{label} takes a list of observations, and estimates its parameters from them. If "
-            f'the parameters are known, use bq.Known("{label}", {listed}).'
+            f'the quantity varies by exactly this distribution, use bq.Known("{label}", {listed}). '
+            "If this is your uncertainty about one number, use bq.Uncertain with a SciPy "
+            "distribution: bq.Known would average it away."
         )
     if "censored" in unknown:
         return (
