@@ -69,12 +69,21 @@ def _misfit(propagation: Propagation) -> BayesUQWarning | None:
     signal = float(weights @ ((left_out.observed - level) ** 2 - left_out.noise))
     by_chance = 4 * np.sqrt(2) * np.linalg.norm(weights * left_out.noise)
     if missed.sum() > max(MAX_MISFIT * signal, by_chance, 2 * missed.std() * np.sqrt(k)):
+        if _all_simulated(propagation):
+            return None
         return MetamodelWarning(
             f"The metamodel misses {missed.sum() / max(signal, missed.sum()):.0%} of the variation "
             f"between design points in leave-one-out (limit {MAX_MISFIT:.0%}). The interval "
             f"includes that error, so it is wider than the data require. {remedy}"
         )
     return None
+
+
+def _all_simulated(propagation: Propagation) -> bool:
+    """Whether every draw is a design point, as with discrete inputs: nothing lies between them."""
+    design = propagation.surface.X
+    both = np.vstack([design, propagation.space.X])
+    return len(np.unique(both, axis=0)) == len(np.unique(design, axis=0))
 
 
 def interval_warnings(intervals: Intervals) -> list[BayesUQWarning]:

@@ -70,6 +70,12 @@ def test_calibration_keeps_the_uncertainty_beside_data(rng):
     assert plan["expected_width"].iloc[0] > 0.99 * np.ptp(result.interval())
 
 
+def test_a_number_with_two_values_has_them_as_its_ends():
+    inputs = {"a": bq.Uncertain(stats.bernoulli(0.3))}
+    result = bq.analyze(lambda x, rng: rng.normal(x["a"].value, 0.3), inputs, runs=600, rng=1)
+    assert result.interval() == pytest.approx((0, 1), abs=6 * result.variance.simulation**0.5)
+
+
 def test_as_many_observations_again_halve_the_variance():
     inputs = {"a": bq.Uncertain(stats.norm(0, 2), observations=30)}
     result = bq.analyze(lambda x, _: x["a"].value, inputs, runs=100, rng=1)
