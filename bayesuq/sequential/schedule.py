@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, stream, whole
+from ..analysis.targets import Contributions
 from ..design import allocation
 from ..design.ellipsoid import Ellipsoid, covering_ellipsoid, ellipsoid_points, point_count
 from ..design.points import spread_points
@@ -40,8 +41,11 @@ class Schedule:
         whole("The runs of a study", len(ledger) + runs, 1, allocation.MAX_RUNS)
         whole("The points of a study", len(ledger.points) + (points or 0), 0, allocation.MAX_POINTS)
 
-    def extend(self, ledger: Ledger) -> bool:
-        """Add the next stage of the last request to the ledger; False if it needs no more."""
+    def extend(self, ledger: Ledger, steering: list[Contributions] | None = None) -> bool:
+        """Add the next stage of the last request to the ledger; False if it needs no more.
+
+        ``steering`` takes the place of the ledger's own outputs.
+        """
         request = ledger.requests[-1]
         fixed = request.settings.points is not None or not self.procedure.sequential_design
         if fixed and self.space.dimension:
@@ -49,7 +53,7 @@ class Schedule:
         elif self.space.decision is not None:
             stage = next_decision_stage(self.space, ledger, self.entropy)
         else:
-            stage = next_stage(self.space, ledger, self.entropy)
+            stage = next_stage(self.space, ledger, self.entropy, steering)
         if stage is not None:
             ledger.add_stage(stage.points, stage.counts, self.entropy)
         return stage is not None

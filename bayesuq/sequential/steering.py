@@ -41,7 +41,9 @@ _CAUTION, _LEAST_GROWTH, _MOST_GROWTH = 0.7, 0.3, 1.5
 _SMALLEST_STAGE = 20
 
 
-def next_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
+def next_stage(
+    space: Space, ledger: Ledger, entropy: int, steering: list[Contributions] | None = None
+) -> Stage | None:
     """The default design's next stage for the ledger's last request; None when it is met."""
     request, d = ledger.requests[-1], space.dimension
     settings = request.settings
@@ -53,7 +55,8 @@ def next_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
     if d == 0 and existing:
         return Stage(ledger.points[:0], np.array([left]))
     wanted = allocation.point_count(len(ledger) + left, d)
-    steering = _steering_targets(settings, ledger.finished(), d)
+    if steering is None:
+        steering = _steering_targets(settings, ledger.finished(), d)
     if not steering:
         runs, count = (left, wanted) if request.stage_ends else _pilot(settings, left, d)
         count = min(count, runs // 2, allocation.MAX_POINTS - existing)

@@ -10,7 +10,7 @@ import re
 import signal
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,6 +24,8 @@ _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _TAIL = 1 << 20
 #: Text in braces that is this like a placeholder is a misspelling; other text is the program's.
 _MISSPELT = 0.85
+#: The placeholders that every command has.
+_OWN = ("seed", "file", "output")
 #: Read the number of a process group, wait for the end of the input, and end that group.
 _SHELL, _GUARD = "/bin/sh", 'read group && { read rest; kill -s KILL -- "-$group"; }'
 
@@ -35,8 +37,9 @@ class Command:
     ----------
     arguments : list of str
         The program and its arguments. ``{seed}``, ``{input.parameter}`` and ``{input.mean}``
-        are filled in. ``{file}`` is the path of a JSON file with all of them. The program prints
-        a number, or a JSON object of numbers, as its last line; or writes it to ``{output}``.
+        are filled in, and so is each setting of a scenario, such as ``{tills}``. ``{file}`` is the
+        path of a JSON file with all of them. The program prints a number, or a JSON object of
+        numbers, as its last line; or writes it to ``{output}``.
     timeout : float, optional
         Seconds after which the program and its children are ended, and the run fails. They
         also end if this process is killed, except on Windows.
@@ -68,9 +71,32 @@ class Command:
     def __repr__(self) -> str:
         return f"Command({list(self.arguments)})"
 
-    def __call__(self, x: Samplers, rng: np.random.Generator) -> Any:
+    def objection(self, settings: Mapping[str, Any], every: Collection[str]) -> str:
+        """Why a scenario's settings cannot reach the program; empty if they can.
+
+        ``every`` has the keys of all the scenarios.
+        """
+        used = {key for argument in self.arguments for key in _PLACEHOLDER.findall(argument)}
+        for key in sorted(every):
+            if key in _OWN:
+                return f"{{{key}}} has its own meaning in a command. Give the setting another name."
+            if key in used and key not in settings:
+                return f"the command has {{{key}}}, so every scenario must set {key!r}."
+            if key in settings and not used & {key, "file"}:
+                return (
+                    f"the command never gets the setting {key!r}. Add {{{key}}} to its arguments."
+                )
+        try:
+            _as_json(settings)
+        except TypeError as error:
+            return f"a command takes numbers, text, paths, lists and dicts as settings ({error})."
+        return ""
+
+    def __call__(self, x: Samplers, rng: np.random.Generator, /, **settings: Any) -> Any:
+        settings = _as_json(settings)
         with tempfile.TemporaryDirectory(prefix="bayesuq-") as folder:
             values = {
+                **settings,
                 "seed": x.seed,
                 "file": Path(folder, "in.json"),
                 "output": Path(folder, "out"),
@@ -79,7 +105,8 @@ class Command:
             for name, entries in described.items():
                 values |= {f"{name}.{key}": value for key, value in entries.items()}
             if any("{file}" in argument for argument in self.arguments):
-                text = json.dumps({"seed": x.seed, "inputs": described})
+                extra = {"settings": settings} if settings else {}
+                text = json.dumps({"seed": x.seed, "inputs": described, **extra})
                 Path(folder, "in.json").write_text(text, encoding="utf-8")
             printed = self._run([_filled(argument, values) for argument in self.arguments])
             if any("{output}" in argument for argument in self.arguments):
@@ -154,11 +181,19 @@ def _last(file: IO[bytes]) -> str:
     return file.read().decode("utf-8-sig", "replace")
 
 
+def _as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else os.fspath(value)
+
+    return dict(json.loads(json.dumps(settings, default=plain)))
+
+
 def _filled(argument: str, values: dict[str, Any]) -> str:
     def replace(match: re.Match[str]) -> str:
         key = match[1]
         if key in values:
-            return json.dumps(values[key]) if isinstance(values[key], list) else str(values[key])
+            value = values[key]
+            return json.dumps(value) if isinstance(value, list | dict | bool | None) else str(value)
         name = key.partition(".")[0] + "."
         of_an_input = "." in key and any(known.startswith(name) for known in values)
         if of_an_input or difflib.get_close_matches(key, values, cutoff=_MISSPELT):

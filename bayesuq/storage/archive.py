@@ -25,8 +25,10 @@ from ..inputs.base import METHODS, Draws, Input
 from ..procedures import PROCEDURES, Procedure
 from ..simulation.consumption import SUMS, Consumed
 from ..simulation.ledger import DONE, WITHDRAWN, Ledger, Request
+from ..simulation.scenarios import Criterion, Scenarios
 from ..simulation.settings import RunSettings
 from .stored_inputs import code_warnings, description, difference, rebuild
+from .stored_settings import decoded, encoded
 
 FORMAT, VERSION = "bayesuq-study", 2
 #: A file is read whole, so a larger one could exhaust the memory.
@@ -38,7 +40,7 @@ StrPath = str | os.PathLike[str]
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """Everything that a file holds."""
+    """Everything that a file holds. With ``scenarios``, these have the runs, not ``ledger``."""
 
     method: str
     procedure: Procedure
@@ -46,6 +48,7 @@ class Stored:
     space: Space
     ledger: Ledger
     warnings: list[BayesUQWarning]
+    scenarios: Scenarios | None = None
 
 
 @functools.cache
@@ -87,7 +90,6 @@ def _notes(notes: Iterable[Warning]) -> list[dict[str, str]]:
 
 
 def _contents(stored: Stored) -> dict[str, Any]:
-    ledger = stored.ledger
     inputs = [
         {
             "name": name,
@@ -108,6 +110,25 @@ def _contents(stored: Stored) -> dict[str, Any]:
         "seed": stored.seed,
         "warnings": _notes(stored.warnings),
         "inputs": inputs,
+        **_ledger_contents(stored.ledger),
+        **({} if stored.scenarios is None else _scenario_contents(stored.scenarios)),
+    }
+
+
+def _scenario_contents(scenarios: Scenarios) -> dict[str, Any]:
+    entries = [
+        {
+            "name": name,
+            "settings": [[key, encoded(value)] for key, value in scenarios.settings[name].items()],
+            **_ledger_contents(ledger),
+        }
+        for name, ledger in scenarios.ledgers.items()
+    ]
+    return {"criterion": asdict(scenarios.criterion), "scenarios": entries}
+
+
+def _ledger_contents(ledger: Ledger) -> dict[str, Any]:
+    return {
         "design": {"values": ledger.points.values, "coordinates": ledger.points.X},
         "runs": {"point": ledger.point, "seed": ledger.seed, "status": ledger.status},
         "outputs": [{"name": name, "values": values} for name, values in ledger.outputs.items()],
@@ -194,6 +215,25 @@ def _stored(index: dict[str, Any]) -> Stored:
         blocks[one["name"]] = Block(
             rebuild(one), draws, one["coordinates"], procedure.moment_coordinates
         )
+    if index["method"] not in METHODS:
+        raise ValueError(f"its method is {index['method']!r}")
+    space, seed, notes_of_study = Space(blocks), int(index["seed"]), _warnings(index["warnings"])
+    ledger = _ledger(index, space)
+    scenarios = _scenarios(index, space) if "scenarios" in index else None
+    return Stored(index["method"], procedure, seed, space, ledger, notes_of_study, scenarios)
+
+
+def _scenarios(index: dict[str, Any], space: Space) -> Scenarios:
+    entries = {one["name"]: one for one in index["scenarios"]}
+    ledgers = {name: _ledger(one, space) for name, one in entries.items()}
+    first, *others = ledgers.values()
+    if not all(np.array_equal(first.point, other.point) for other in others):
+        raise ValueError("its scenarios do not share their runs")
+    settings = {name: dict(decoded(one["settings"])) for name, one in entries.items()}
+    return Scenarios(settings, Criterion(**index["criterion"]), ledgers)
+
+
+def _ledger(index: dict[str, Any], space: Space) -> Ledger:
     ledger = Ledger(
         Points(index["design"]["values"], index["design"]["coordinates"]),
         index["runs"]["point"],
@@ -204,11 +244,9 @@ def _stored(index: dict[str, Any]) -> Stored:
         [Request(**r | {"settings": RunSettings(**r["settings"])}) for r in index["requests"]],
         _consumed(index["consumed"]) if "consumed" in index else Consumed(),
     )
-    space = Space(blocks)
     columns = [ledger.seed, ledger.status, *ledger.outputs.values()]
     if not (
-        index["method"] in METHODS
-        and all(column.shape == ledger.point.shape for column in columns)
+        all(column.shape == ledger.point.shape for column in columns)
         and ledger.points.X.shape == (len(ledger.points), space.dimension)
         and ledger.points.values.shape[1] == len(space.labels)
         and np.all((ledger.point >= 0) & (ledger.point < len(ledger.points)))
@@ -216,8 +254,7 @@ def _stored(index: dict[str, Any]) -> Stored:
         and _done_runs_have_values(ledger)
     ):
         raise ValueError("its tables do not agree with each other")
-    notes_of_study = _warnings(index["warnings"])
-    return Stored(index["method"], procedure, int(index["seed"]), space, ledger, notes_of_study)
+    return ledger
 
 
 def _consumed(entry: dict[str, Any]) -> Consumed:

@@ -13,8 +13,10 @@ from .._atomic import require_regular
 from ..errors import FileError
 from ..inputs.base import Input
 from ..simulation.ledger import DONE, Ledger
+from ..simulation.scenarios import Scenarios, Settings
 from . import archive
 from .stored_inputs import code_warnings, difference
+from .stored_settings import encoded
 
 #: Writing takes at most about one part in so many of the time.
 _PATIENCE = 10
@@ -24,11 +26,14 @@ _RETRY, _LONGEST_OUTAGE = 5.0, 300.0
 
 
 class Checkpoint:
-    """Written after every task of a slow simulator, and less often for a fast one."""
+    """Written after every task of a slow simulator, and less often for a fast one.
 
-    def __init__(self, path: archive.StrPath) -> None:
+    A comparison's checkpoint is given the settings of its ``scenarios``.
+    """
+
+    def __init__(self, path: archive.StrPath, scenarios: Settings | None = None) -> None:
         require_regular(path)
-        self.path = Path(path)
+        self.path, self._scenarios = Path(path), scenarios
         self._written = False
         self._failing_since: float | None = None
         self._next = 0.0
@@ -64,7 +69,7 @@ class Checkpoint:
         self,
         inputs: Mapping[str, Input],
         settings: tuple[str, str, int, int | None],
-        own: Ledger | None,
+        own: Ledger | Scenarios | None,
     ) -> archive.Stored | None:
         """What the file has beyond ``own``; None if it is absent or has nothing more.
 
@@ -86,25 +91,31 @@ class Checkpoint:
             if (reason := difference(one, kept)) is not None:
                 raise self._other(f"its input {name!r} has other data or settings ({reason})")
             stored.warnings.extend(code_warnings(name, one, kept))
-        if own is None or _contains(stored.ledger, own):
+        if reason := scenario_difference(self._scenarios, stored.scenarios):
+            raise self._other(reason)
+        if own is None or _contains(stored.scenarios or stored.ledger, own):
             return stored
-        if _contains(own, stored.ledger):
+        if _contains(own, stored.scenarios or stored.ledger):
             return None
         raise self._other("it holds runs that this study does not, and the reverse")
 
     def _other(self, reason: str) -> FileError:
         return FileError(
             f"The file {os.fspath(self.path)} belongs to another study: {reason}. It was "
-            "left as it is: choose another path, or open it with Study.load."
+            "left as it is: choose another path, or open it with Study.load (ScenarioStudy.load "
+            "for a comparison)."
         )
 
     def require_replaceable(
-        self, inputs: Mapping[str, Input], settings: tuple[str, str, int, int | None], own: Ledger
+        self,
+        inputs: Mapping[str, Input],
+        settings: tuple[str, str, int, int | None],
+        own: Ledger | Scenarios,
     ) -> None:
         """Refuse to save over a file that holds anything which this study does not."""
         try:
             stored = self.read(inputs, settings, own)
-            if stored is not None and not _contains(own, stored.ledger):
+            if stored is not None and not _contains(own, stored.scenarios or stored.ledger):
                 raise self._other("it holds runs that this study does not")
         except FileError as error:
             raise FileError(
@@ -112,7 +123,27 @@ class Checkpoint:
             ) from error.__cause__
 
 
-def _contains(larger: Ledger, smaller: Ledger) -> bool:
+def scenario_difference(ours: Settings | None, theirs: Scenarios | None) -> str:
+    """How a file's scenarios differ from these settings; empty if they do not."""
+    if theirs is None:
+        return "" if ours is None else "it has no scenarios"
+    if ours is None or list(ours) != list(theirs.settings):
+        return f"it compares the scenarios {list(theirs.settings)}"
+    for name, kept in theirs.settings.items():
+        if encoded(sorted(kept.items())) != encoded(sorted(ours[name].items())):
+            return f"its scenario {name!r} has the settings {kept!r:.200}"
+    return ""
+
+
+def _contains(larger: Ledger | Scenarios, smaller: Ledger | Scenarios) -> bool:
+    """Whether one study has every plan and result of the other."""
+    both = (
+        one.ledgers.values() if isinstance(one, Scenarios) else [one] for one in (larger, smaller)
+    )
+    return all(map(_ledger_contains, *both))
+
+
+def _ledger_contains(larger: Ledger, smaller: Ledger) -> bool:
     """Whether one ledger has every plan and result of the other."""
     runs, done = len(smaller), smaller.status == DONE
     calls = [[request.settings for request in ledger.requests] for ledger in (larger, smaller)]

@@ -19,6 +19,7 @@ from ..decisions.simulated import SimulatedDecision, decide
 from ..design.space import Points, Space, check_inputs
 from ..errors import (
     BayesUQWarning,
+    FileError,
     InputError,
     about,
     choose,
@@ -354,6 +355,8 @@ class Study:
             Inputs that hold the user's own code, by name. They are needed only to add runs.
         """
         stored = archive.read(path)
+        if stored.scenarios is not None:
+            raise FileError(f"{os.fspath(path)} compares scenarios: use bq.ScenarioStudy.load.")
         study = cls.__new__(cls)
         study.method, study.procedure = stored.method, stored.procedure.name
         study._procedure = stored.procedure

@@ -1,0 +1,176 @@
+"""Scenarios: one simulator under several settings, each with its own ledger of one plan."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._arrays import Array
+from ..design.space import Points
+from ..errors import InputError, choose, suggest
+from .command import Command
+from .contract import Simulator, is_vectorized
+from .ledger import WITHDRAWN, Ledger, Request
+
+Name: TypeAlias = str | int
+Settings: TypeAlias = dict[Name, dict[str, Any]]
+GOALS = ("min", "max")
+#: Each scenario costs a metamodel at every stage. More than these call for a `Decision`.
+MAX_SCENARIOS = 100
+_EXAMPLE = '{"two": {"tills": 2}, "three": {"tills": 3}}'
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """What makes a scenario the best: the lowest or highest mean, quantile or ratio."""
+
+    goal: str = "min"
+    output: str | None = None
+    quantile: float | None = None
+    per: str | None = None
+
+    def __post_init__(self) -> None:
+        choose("goal", self.goal, GOALS)
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the output into a loss."""
+        return 1 if self.goal == "min" else -1
+
+
+@dataclass(eq=False)
+class Scenarios:
+    """Each scenario's settings and runs.
+
+    All ledgers have the same points, run numbers, seeds and requests, so that a run has the same
+    parameters and random numbers in every scenario. A run that a scenario skips is withdrawn.
+    """
+
+    settings: Settings
+    criterion: Criterion
+    ledgers: dict[Name, Ledger]
+
+    @property
+    def plan(self) -> Ledger:
+        """Any of the ledgers, for what they have in common."""
+        return next(iter(self.ledgers.values()))
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of the outputs, which every scenario must share."""
+        found = [(name, list(one.outputs)) for name, one in self.ledgers.items() if one.outputs]
+        for name, outputs in found[1:]:
+            if set(outputs) != set(found[0][1]):
+                raise InputError(
+                    f"Scenario {name!r} gave the outputs {outputs}, but {found[0][0]!r} gave "
+                    f"{found[0][1]}. Every scenario must give the same outputs."
+                )
+        return found[0][1] if found else []
+
+    def require(self, name: object) -> Name:
+        """Refuse a name that no scenario has."""
+        if not isinstance(name, str | numbers.Integral) or name not in self.ledgers:
+            raise InputError(f"There is no scenario {name!r}. {suggest(name, self.ledgers)}")
+        return name if isinstance(name, str) else int(name)
+
+    def count(self, *statuses: int, start: int = 0) -> int:
+        """How many runs from ``start`` on, over all scenarios, have one of these statuses."""
+        return sum(
+            int(np.isin(one.status[start:], statuses).sum()) for one in self.ledgers.values()
+        )
+
+    def add_stage(
+        self, new: Points, counts: Array, entropy: int, made: Mapping[Name, Array]
+    ) -> None:
+        """Plan a stage. ``made`` says, for each scenario that skips some, which runs it makes."""
+        ledgers = {name: replace(ledger) for name, ledger in self.ledgers.items()}
+        start = len(self.plan)
+        for name, ledger in ledgers.items():
+            ledger.add_stage(new, counts, entropy)
+            if name in made:
+                ledger.status[start:][~made[name]] = WITHDRAWN
+        self.ledgers = ledgers  # One assignment, so that Ctrl-C cannot leave them out of step.
+
+    def requests(self, index: int) -> list[Request]:
+        """Each ledger's copy of one request."""
+        return [ledger.requests[index] for ledger in self.ledgers.values()]
+
+    def first_requests(self, count: int) -> Scenarios:
+        """The scenarios as they were after so many requests."""
+        return replace(self, ledgers={n: v.first_requests(count) for n, v in self.ledgers.items()})
+
+
+def check_scenarios(scenarios: object) -> Settings:
+    """The user's scenarios, validated and copied."""
+    if not isinstance(scenarios, Mapping):
+        raise InputError(
+            f"scenarios must be a dict from each name to its settings, such as {_EXAMPLE}; got "
+            f"{scenarios!r:.80}."
+        )
+    if len(scenarios) < 2:
+        raise InputError(
+            f"A comparison needs at least two scenarios; got {list(scenarios)}. For one, use "
+            "bq.analyze(functools.partial(simulator, **settings), inputs)."
+        )
+    if len(scenarios) > MAX_SCENARIOS:
+        raise InputError(
+            f"{len(scenarios)} scenarios are too many (limit {MAX_SCENARIOS}). If they are values "
+            "of a few numbers, make these bq.Decision inputs and use study.decide()."
+        )
+    checked: Settings = {}
+    for name, settings in scenarios.items():
+        if isinstance(name, bool) or not isinstance(name, str | numbers.Integral) or name == "":
+            raise InputError(f"A scenario's name must be text or a whole number; got {name!r}.")
+        if not isinstance(settings, Mapping) or not all(isinstance(k, str) for k in settings):
+            raise InputError(
+                f"Scenario {name!r} needs a dict of the simulator's keywords, as in {_EXAMPLE}; "
+                f"got {settings!r:.80}."
+            )
+        checked[str(name) if isinstance(name, str) else int(name)] = dict(settings)
+    if len(set(map(str, checked))) < len(checked):
+        raise InputError(f"Two scenarios have the same name when written out: {list(checked)}.")
+    return checked
+
+
+def bound_simulators(simulator: Any, scenarios: Settings) -> dict[Name, Simulator]:
+    """The simulator with each scenario's settings. It is refused if it cannot take them."""
+    if not callable(simulator):
+        raise InputError(f"The simulator must be a function of (x, rng); got {simulator!r:.80}.")
+    every = {key for settings in scenarios.values() for key in settings}
+    for name, settings in scenarios.items():
+        if isinstance(simulator, Command):
+            problem = simulator.objection(settings, every)
+        else:
+            problem = _objection(simulator, settings)
+        if problem:
+            raise InputError(f"Scenario {name!r}: {problem}")
+    return {name: functools.partial(simulator, **one) for name, one in scenarios.items()}
+
+
+def _objection(simulator: Simulator, settings: Mapping[str, Any]) -> str:
+    """Why the function cannot be called with these settings; empty if it can."""
+    together = is_vectorized(simulator)
+    try:
+        signature = inspect.signature(simulator, follow_wrapped=together)
+    except (TypeError, ValueError):
+        return ""
+    first = ["x", "rng", "n"] if together else ["x", "rng"]
+    try:
+        signature.bind(*first, **settings)
+    except TypeError as error:
+        own, usual = list(signature.parameters)[len(first) :], ", ".join([*first, *settings])
+        unknown = [key for key in settings if key not in signature.parameters]
+        if unknown and not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+            hint = suggest(unknown[0], own) if own else f"Define it as simulate({usual})."
+            return f"the simulator takes {signature}, so it has no keyword {unknown[0]!r}. {hint}"
+        return (
+            f"the simulator takes {signature}, and cannot be called as simulate({usual}): {error}. "
+            "Each of its further arguments needs a setting in every scenario, or a default."
+        )
+    return ""
