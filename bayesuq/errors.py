@@ -58,6 +58,10 @@ class ExtrapolationWarning(BayesUQWarning):
     """An answer lies outside the range that the data or the runs cover."""
 
 
+class TargetWarning(BayesUQWarning):
+    """The runs cannot support the quantile or the ratio that was asked for."""
+
+
 class HeavyTailWarning(BayesUQWarning):
     """A few draws dominate a variance, so a robust one is reported."""
 

@@ -266,7 +266,7 @@ class Result:
         """
         space = self._propagation.space
         table = pd.DataFrame(space.draws.values, columns=space.labels)
-        table[self.output] = self._propagation.sample()
+        table[self.output] = self.findings.intervals.sample()
         return table
 
     def to_arviz(self) -> Any:

@@ -13,7 +13,7 @@ from ..simulation.ledger import Request
 from . import attribution, value
 from .interval import Intervals
 from .propagation import Propagation
-from .targets import Target
+from .targets import Readout, Target
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Findings:
     design: Points
     provenance: Provenance
     notes: list[BayesUQWarning]
+    readout: Readout = field(default_factory=Readout)
     _tables: dict[tuple[str, int], pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @property
@@ -48,7 +49,7 @@ class Findings:
     @cached_property
     def intervals(self) -> Intervals:
         """The estimate and the intervals."""
-        return Intervals(self.propagation)
+        return Intervals(self.propagation, self.readout)
 
     @cached_property
     def forecast(self) -> value.Forecast:

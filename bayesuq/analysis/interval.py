@@ -11,6 +11,7 @@ from .._arrays import Array, continued
 from .calibration import Calibration, calibrate
 from .mixture import Mixture
 from .propagation import Propagation
+from .targets import Readout
 
 #: So many quantiles stand for the distribution in a plot.
 _LEVELS = 4000
@@ -21,8 +22,15 @@ _FURTHEST, _BISECTIONS = 6.0, 30
 class Intervals:
     """What a propagation says of the true response."""
 
-    def __init__(self, propagation: Propagation) -> None:
-        self.propagation = propagation
+    def __init__(self, propagation: Propagation, readout: Readout | None = None) -> None:
+        self.propagation, self.readout = propagation, readout or Readout()
+
+    def _reported(self, latent: Array) -> Array:
+        return self.readout(self.propagation.to_output(latent))
+
+    def sample(self, simulation_error: bool = True) -> Array:
+        """One value of the true response for each draw, with no calibration."""
+        return self.readout(self.propagation.sample(simulation_error))
 
     @cached_property
     def calibration(self) -> Calibration | None:
@@ -37,19 +45,19 @@ class Intervals:
     def estimate(self) -> float:
         """The calibrated median, which heavy tails cannot move; the papers take the mean."""
         if not self.propagation.procedure.mixture_interval:
-            return float(self.propagation.mean.mean())
+            return self.mean
         middle = self._quantiles(np.array([-1e-9, 1e-9]), True, True).mean(keepdims=True)
-        return float(self.propagation.to_output(middle)[0])
+        return float(self._reported(middle)[0])
 
     @cached_property
     def mean(self) -> float:
         """The average of the metamodel's response over all the draws."""
-        return float(self.propagation.to_output(self.propagation.latent).mean())
+        return float(self._reported(self.propagation.latent).mean())
 
     def probability(self, above: float, below: float, *, calibrated: bool = True) -> float:
         """The probability of lying strictly between two values, either of which may be infinite."""
         if not self.propagation.procedure.mixture_interval:
-            sample = self.propagation.sample()
+            sample = self.sample()
             return float(np.mean((sample > above) & (sample < below)))
         up_to_above = self._level(np.nextafter(above, np.inf), calibrated)
         return max(self._level(below, calibrated) - up_to_above, 0.0)
@@ -59,7 +67,7 @@ class Intervals:
 
         def falls_short(score: float) -> bool:
             latent = self._quantiles(np.array([score]), True, calibrated)
-            return bool(self.propagation.to_output(latent)[0] < value)
+            return bool(self._reported(latent)[0] < value)
 
         low, high = -_FURTHEST, _FURTHEST
         if falls_short(high):
@@ -80,18 +88,18 @@ class Intervals:
             latent = self._quantiles(special.ndtri(tails), simulation_error, calibrated)
             if calibrated and not simulation_error:  # Less error must never give a wider interval.
                 latent = np.clip(latent, *self._quantiles(special.ndtri(tails), True, True))
-            low, high = self.propagation.to_output(latent)
+            low, high = self._reported(latent)
         else:
-            sample = self.propagation.sample(simulation_error)
+            sample = self.sample(simulation_error)
             low, high = np.quantile(sample, tails, method="inverted_cdf")
         return float(low), float(high)
 
     def distribution(self) -> Array:
         """Equally likely values of the true response, whose quantiles are the interval's ends."""
         if self.calibration is None:
-            return self.propagation.sample()
+            return self.sample()
         scores = special.ndtri((np.arange(_LEVELS) + 0.5) / _LEVELS)
-        return self.propagation.to_output(self._quantiles(scores, True, True))
+        return self._reported(self._quantiles(scores, True, True))
 
     def _mixture(self, simulation_error: bool) -> Mixture:
         p = self.propagation

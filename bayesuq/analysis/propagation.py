@@ -77,8 +77,9 @@ def propagate(
         )
     surface = fit_surface(
         runs.points.X,
-        estimates(runs.place, y),
-        regularised=procedure.regularised_kriging,
+        estimates(runs.place, y, observed=contributions.observed),
+        # The sample variance of a few steps from a pilot is often zero, so it must be smoothed.
+        regularised=procedure.regularised_kriging or not contributions.observed,
         unexplained=space.partial,
     )
     return Propagation(space, surface, procedure, entropy)

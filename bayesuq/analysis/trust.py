@@ -98,6 +98,7 @@ def _beyond_design(intervals: Intervals, end: int) -> BayesUQWarning | None:
     seen = side * np.concatenate([propagation.predict_mean(surface.X), surface.runs.means])
     value = intervals.interval(_LEVEL, simulation_error=False)[end]
     limit = seen.max() + _MARGIN * np.ptp(seen) + 1e-9 * np.abs(seen).max()
+    limit = side * intervals.readout(np.array([side * limit]))[0]
     if side * value <= limit or propagation.unexplained:
         return None
     return ExtrapolationWarning(

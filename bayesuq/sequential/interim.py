@@ -115,5 +115,7 @@ def _unit_free_fit(space: Space, contributions: Contributions) -> Surface:
     y = contributions.values - np.median(contributions.values)
     if y.any():
         y = significant(coarse(y / np.median(np.abs(y[y != 0]))), 20)
-    runs = estimates(contributions.runs.place, np.clip(y, -_HUGE, _HUGE))
+    runs = estimates(
+        contributions.runs.place, np.clip(y, -_HUGE, _HUGE), observed=contributions.observed
+    )
     return fit_surface(coarse(contributions.runs.points.X), runs, unexplained=space.partial)

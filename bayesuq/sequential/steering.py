@@ -10,12 +10,13 @@ import numpy as np
 
 from .._arrays import stream
 from ..analysis.propagation import can_fit
-from ..analysis.targets import Contributions, Mean
+from ..analysis.targets import Contributions, Mean, target_of
 from ..design import allocation
 from ..design.points import spread_points
 from ..design.space import Space
 from ..metamodel.threads import small_problem
 from ..simulation.ledger import Finished, Ledger
+from ..simulation.outputs import first_output, representatives
 from ..simulation.settings import RunSettings
 from .interim import InterimFit
 from .placing import Stage, place_runs
@@ -117,8 +118,12 @@ def _stage_runs(settings: RunSettings, left: int, done: int, share: float, unsur
 
 def _steering_targets(settings: RunSettings, runs: Finished, dimension: int) -> list[Contributions]:
     """The outputs that steer, among those with enough values for a metamodel."""
-    names = [name for name in runs.outputs if settings.output in (None, name)]
-    targets = [Contributions.of(Mean(name), runs) for name in names]
-    enough = [one for one in targets if can_fit(one.runs, dimension)]
-    varying = [one for one in enough if np.ptp(one.values) > 0]
-    return (varying or enough)[:MAX_STEERING_OUTPUTS]
+    if runs.outputs and (settings.quantile, settings.per) != (None, None):
+        name = settings.output or first_output(runs.outputs)
+        targets = [target_of(name, settings.quantile, settings.per)]
+    else:
+        targets = [Mean(name) for name in runs.outputs if settings.output in (None, name)]
+    each = (Contributions.of(target, runs) for target in targets)
+    enough = {one.target.output: one for one in each if can_fit(one.runs, dimension)}
+    varying = [name for name, one in enough.items() if np.ptp(one.values) > 0]
+    return [enough[name] for name in representatives(varying or enough, MAX_STEERING_OUTPUTS)]

@@ -46,6 +46,8 @@ def _takes_over(ledger: Ledger, stored: Request, new: Request) -> bool:
     settings = stored.settings
     if ledger.outputs and settings.output not in (None, *ledger.outputs):
         settings = replace(settings, output=new.settings.output)
+    if ledger.outputs and settings.per not in (None, *ledger.outputs):
+        settings = replace(settings, per=new.settings.per)
     if settings != new.settings:
         return False
     stored.settings = settings

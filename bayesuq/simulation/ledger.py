@@ -10,9 +10,10 @@ import numpy as np
 
 from .._arrays import Array
 from ..design.space import Points
-from ..errors import InputError, suggest
+from ..errors import InputError
 from .consumption import Consumed
 from .contract import Outcome, usable
+from .outputs import changed_outputs, unknown_output
 from .settings import RunSettings
 from .streams import run_seeds
 
@@ -137,15 +138,13 @@ class Ledger:
         if not self.outputs:
             self.outputs = {name: np.full(len(self), np.nan) for name in names}
         elif names.keys() != self.outputs.keys():
-            raise InputError(
-                f"A run gave the outputs {list(names)}, but earlier runs gave "
-                f"{list(self.outputs)}. Every run must give the same outputs."
-            )
+            raise InputError(changed_outputs(names, self.outputs))
 
-    def require_output(self, name: str | None) -> None:
+    def require_output(self, *names: str | None) -> None:
         """Refuse the name of an output that the runs do not have."""
-        if name is not None and self.outputs and name not in self.outputs:
-            raise InputError(f"The simulator has no output {name!r}. {suggest(name, self.outputs)}")
+        for name in names:
+            if name is not None and self.outputs and name not in self.outputs:
+                raise InputError(unknown_output(name, self.outputs))
 
     def record(self, outcome: Outcome, *, keep_failures: bool) -> None:
         """Enter finished runs. A failure stays pending, to be tried again, unless it is kept."""

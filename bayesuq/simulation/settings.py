@@ -26,6 +26,9 @@ class RunSettings:
         The output that steers the stages.
     ask : bool
         Whether the runs are made outside, and so must be planned in one stage.
+    quantile : float or None
+    per : str or None
+        The stages are steered for that quantile of the output, or its ratio to this other one.
     """
 
     runs: int
@@ -33,6 +36,8 @@ class RunSettings:
     simulation_share: float | None = None
     output: str | None = None
     ask: bool = False
+    quantile: float | None = None
+    per: str | None = None
 
     @classmethod
     def checked(
@@ -45,6 +50,8 @@ class RunSettings:
         simulation_share: Any = None,
         output: str | None = None,
         ask: bool = False,
+        quantile: Any = None,
+        per: Any = None,
     ) -> RunSettings:
         """The user's arguments, checked and in one standard form."""
         runs, points = _budget(runs, points, replications)
@@ -55,17 +62,25 @@ class RunSettings:
                     "simulation_share needs the default sequential design. Leave out points, "
                     'replications and procedure="published".'
                 )
-        return cls(runs, points, simulation_share, output, ask)
+        return cls(runs, points, simulation_share, output, ask, *checked_target(quantile, per))
 
     def record(self) -> dict[str, Any]:
         """The settings as a saved study holds them; the constructor takes them back."""
         record = asdict(self)
-        if not self.ask:
-            del record["ask"]
+        for optional in ("ask", "quantile", "per"):
+            if not record[optional]:
+                del record[optional]
         return record
 
     def __str__(self) -> str:
         return ", ".join(f"{k}={v!r}" for k, v in self.record().items() if v is not None)
+
+
+def checked_target(quantile: Any, per: Any) -> tuple[float | None, str | None]:
+    """The arguments that ask for a quantile or a ratio in place of a mean."""
+    if per is not None and not isinstance(per, str):
+        raise InputError(f'per must be the name of an output, such as "served"; got {per!r:.80}.')
+    return None if quantile is None else fraction("quantile", quantile), per
 
 
 def _budget(runs: Any, points: Any, replications: Any) -> tuple[int, int | None]:

@@ -2,41 +2,70 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..analysis import trust
 from ..analysis.findings import Findings, Provenance
 from ..analysis.propagation import can_fit, propagate
-from ..analysis.targets import Contributions, Mean, Target
-from ..errors import BayesUQWarning, InputError, RepairWarning, emit
+from ..analysis.targets import Contributions, Target, target_of
+from ..errors import AmbiguityWarning, BayesUQWarning, InputError, RepairWarning, emit
 from ..simulation.checks import run_warnings
 from ..simulation.ledger import DONE, FAILED, Ledger
-from ..simulation.outputs import SINGLE
+from ..simulation.outputs import SUMMARY_ADVICE, first_output, split
+from ..simulation.settings import checked_target
 from ..storage.archive import Stored
 
 
 def findings_of(study: Stored, output: str | Target | None) -> Findings:
     """Analyse one output or target, by default the first output, and issue its warnings."""
-    ledger = study.ledger
-    contributions = Contributions.of(_target(ledger, output), ledger.finished())
-    target, runs = contributions.target, contributions.runs
-    _require_enough(ledger, contributions, study.space.dimension)
-    propagation = propagate(study.space, contributions, study.procedure, study.seed)
-    notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
-    notes += run_warnings(ledger, runs, target.output) + trust.metamodel_warnings(propagation)
-    left_out = ledger.count(FAILED) + ledger.count(DONE) - len(runs)
-    provenance = Provenance(study.method, tuple(ledger.requests), tuple(ledger.outputs), left_out)
-    findings = Findings(target, propagation, runs.points, provenance, list(study.warnings))
-    if study.space.decision is None:
-        notes += trust.interval_warnings(findings.intervals)
-    findings.notes += notes
+    findings, notes = analysed(study, requested_target(study.ledger, output))
     emit(notes)
     return findings
 
 
-def _target(ledger: Ledger, output: str | Target | None) -> Target:
+def analysed(study: Stored, target: Target) -> tuple[Findings, list[BayesUQWarning]]:
+    """The findings, and the warnings that this analysis adds to the study's. None is issued."""
+    ledger = study.ledger
+    contributions = Contributions.of(target, ledger.finished())
+    runs = contributions.runs
+    _require_enough(ledger, contributions, study.space.dimension)
+    propagation = propagate(study.space, contributions, study.procedure, study.seed)
+    notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
+    notes += [*contributions.warnings, *run_warnings(ledger, runs, target.output)]
+    notes += trust.metamodel_warnings(propagation)
+    left_out = ledger.count(FAILED) + ledger.count(DONE) - len(runs)
+    provenance = Provenance(study.method, tuple(ledger.requests), tuple(ledger.outputs), left_out)
+    findings = Findings(
+        target, propagation, runs.points, provenance, list(study.warnings), contributions.readout
+    )
+    if study.space.decision is None:
+        notes += trust.interval_warnings(findings.intervals)
+    findings.notes += notes
+    return findings, notes
+
+
+def requested_target(
+    ledger: Ledger, output: str | Target | None, quantile: Any = None, per: Any = None
+) -> Target:
+    """The target that the arguments of `Study.analyze` ask for, once they are checked."""
+    quantile, per = checked_target(quantile, per)
     if isinstance(output, Target):
+        if (quantile, per) != (None, None):
+            raise InputError("quantile= and per= go with the name of an output, not with a target.")
         return output
-    ledger.require_output(output)
-    return Mean(output or next(iter(ledger.outputs), SINGLE))
+    if output is not None and not isinstance(output, str):
+        raise InputError(
+            f"output must be one name; got {output!r:.80}. study.table() gives several at once."
+        )
+    ledger.require_output(output, per)
+    name = output or first_output(ledger.outputs)
+    if output is None and split(name)[1] is not None:
+        message = (
+            f"The simulator returns only arrays, and the first element, {name!r}, was analysed. "
+            f"Name an element to confirm that, or see study.table() for all. {SUMMARY_ADVICE}."
+        )
+        emit([AmbiguityWarning(message)])
+    return target_of(name, quantile, per)
 
 
 def _require_enough(ledger: Ledger, contributions: Contributions, dimension: int) -> None:

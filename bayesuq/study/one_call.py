@@ -23,6 +23,8 @@ def analyze(
     procedure: str = "default",
     draws: int | None = None,
     output: str | None = None,
+    quantile: float | None = None,
+    per: str | None = None,
     rng: Seed = None,
     **options: Any,
 ) -> Result:
@@ -41,6 +43,9 @@ def analyze(
         As for `Study`.
     output : str, optional
         Which of several outputs to analyse. ``result.study.analyze(name)`` gives the others.
+    quantile, per
+        As for `Study.analyze`: a quantile of the output, or its ratio to another, in place of its
+        mean. The runs are steered for it.
     **options
         Passed to `Study.run`: ``workers``, ``checkpoint``, ``points`` and so on.
 
@@ -62,4 +67,5 @@ def analyze(
     study = Study(inputs, method=method, procedure=procedure, draws=draws, rng=rng)
     if any(one.choice() for one in study.inputs.values()):
         raise InputError("With a Decision, use bq.Study(inputs).run(simulator, runs).decide().")
-    return study.run(simulator, runs, output=output, **options).analyze(output)
+    study.run(simulator, runs, output=output, quantile=quantile, per=per, **options)
+    return study.analyze(output, quantile=quantile, per=per)

@@ -35,7 +35,7 @@ def carry_out(
         if checkpoint is not None:
             checkpoint.follow(study, (len(ledger), made))
         bar.update(made)
-        ledger.require_output(settings.output)
+        ledger.require_output(settings.output, settings.per)
 
     try:
         with bar:

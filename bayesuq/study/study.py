@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Seed, entropy_of, whole
+from .._arrays import Seed, entropy_of, fraction, whole
 from ..analysis.findings import Findings
 from ..analysis.targets import Target
 from ..decisions.simulated import SimulatedDecision, decide
@@ -39,8 +39,9 @@ from ..simulation.seeding import own_seeding
 from ..simulation.settings import RunSettings
 from ..storage import archive
 from ..storage.checkpoint import Checkpoint
-from .analysing import findings_of
+from .analysing import findings_of, requested_target
 from .running import carry_out
+from .table import chosen_outputs, tabulate
 
 Path = str | os.PathLike[str]
 ON_ERROR = ("stop", "skip")
@@ -151,6 +152,8 @@ class Study:
         replications: int | None = None,
         simulation_share: float | None = None,
         output: str | None = None,
+        quantile: float | None = None,
+        per: str | None = None,
         workers: int | None = None,
         executor: Any = None,
         checkpoint: Path | None = None,
@@ -170,7 +173,10 @@ class Study:
         simulation_share : float, optional
             Stop early, once simulation error is at most this share of the variance.
         output : str, optional
-            The output that steers the stages. The default is the first four, equally.
+            The output that steers the stages. The default is the first four, equally; an array
+            counts once, and takes any places left with elements spread along it.
+        quantile, per
+            Steer for this target of `analyze`, in place of a mean.
         workers : int, optional
             Local processes.
         executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -191,6 +197,8 @@ class Study:
             replications=replications,
             simulation_share=simulation_share,
             output=output,
+            quantile=quantile,
+            per=per,
         )
         store = None if checkpoint is None else self._open_checkpoint(checkpoint)
         with open_pool(workers, executor) as pool:
@@ -218,7 +226,7 @@ class Study:
     def _begin(self, settings: RunSettings, simulator: str = "", seeding: str = "") -> int:
         """The index of the request that this call makes or continues."""
         ledger = self._ledger
-        ledger.require_output(settings.output)
+        ledger.require_output(settings.output, settings.per)
         request = Request(settings, len(ledger), simulator=simulator, seeding=seeding)
         first = self._calls == 0
         index = calls.begin(ledger, self._calls, request, self._schedule.check)
@@ -282,14 +290,91 @@ class Study:
         run = whole("run", run, 0, len(self._ledger) - 1)
         return call(simulator, job_of(self._ledger, self._space, run, is_vectorized(simulator)))
 
-    def analyze(self, output: str | Target | None = None) -> Result:
-        """Fit the metamodel and give the result for one output; by default the first."""
+    def analyze(
+        self,
+        output: str | Target | None = None,
+        *,
+        quantile: float | None = None,
+        per: str | None = None,
+    ) -> Result:
+        """Fit the metamodel and give the result for one output: its mean, a quantile or a ratio.
+
+        Parameters
+        ----------
+        output : str, optional
+            Its name, or that of an array's element, such as "queue[3]". By default the first
+            output that is not an array.
+        quantile : float, optional
+            Such as 0.9: the value that one replication's output stays at or below so often.
+        per : str, optional
+            Another output. The result is the ratio of the two means, such as the total wait per
+            customer served. With ``quantile``, it is the weight of each replication instead.
+
+        Examples
+        --------
+        >>> def day(x, rng):
+        ...     served = rng.poisson(4)
+        ...     return {"worked": x["job"].sample(served).sum(), "served": served}
+        >>> study = bq.Study({"job": bq.Known("exponential", rate=0.5)}, rng=1).run(day, 2000)
+        >>> round(study.analyze("worked", per="served").estimate)
+        2
+        >>> study.analyze("served", quantile=0.7).interval()
+        (5.0, 5.0)
+        """
+        self._require_no_decision()
+        return Result(self, self._findings(requested_target(self._visible, output, quantile, per)))
+
+    def table(
+        self,
+        outputs: str | Sequence[str] | None = None,
+        *,
+        level: float = 0.95,
+        quantile: float | None = None,
+        per: str | None = None,
+    ) -> pd.DataFrame:
+        """Every output's estimate and interval, as `analyze` gives them one by one.
+
+        Like warnings are issued once, and kept in ``attrs["warnings"]``. An output that cannot be
+        analysed has an empty row. Each interval holds by itself, not all of them at once.
+
+        Parameters
+        ----------
+        outputs : str or list of str, optional
+            Only these. The name of an array stands for all its elements.
+        level : float
+        quantile, per
+            As for `analyze`, in every row.
+
+        Returns
+        -------
+        DataFrame
+            A row an output: ``estimate``, ``low``, ``high``, the ``mean`` over the draws, the
+            ``simulation_share`` of the variance, the ``runs`` with a value, and the categories
+            of its ``warnings``.
+
+        Examples
+        --------
+        >>> def week(x, rng):
+        ...     sold = x["demand"].sample(2)
+        ...     return {"total": sold.sum(), "sold": sold}
+        >>> study = bq.Study({"demand": bq.Poisson([4, 7, 5, 3, 6, 5])}, rng=1).run(week, 600)
+        >>> study.table()["estimate"].round().to_dict()
+        {'total': 10.0, 'sold[0]': 5.0, 'sold[1]': 5.0}
+        """
+        self._require_no_decision()
+        stored = replace(self._stored(), ledger=self._visible)
+        names = chosen_outputs(stored.ledger, outputs)
+        targets = [requested_target(stored.ledger, name, quantile, per) for name in names]
+        table, notes = tabulate(stored, targets, fraction("level", level))
+        emit(notes)
+        return table
+
+    def _require_no_decision(self) -> None:
         if self._space.decision is not None:
             raise InputError(
                 f"Input {self._space.decision!r} is a Decision, so use study.decide(). For an "
                 "interval at one value of it, make a study with bq.Known(value) in its place."
             )
-        return Result(self, self._findings(output))
 
     def decide(self, output: str | None = None) -> SimulatedDecision:
         """The value of the study's `Decision` with the lowest mean output over all draws."""

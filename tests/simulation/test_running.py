@@ -165,7 +165,7 @@ def test_skipping_failures_is_counted_and_warned_about():
         (lambda x, rng: {"wait": 1, "cost": np.inf}, "inf for 'cost'"),
         (lambda x, rng: None, "returned None"),
         (lambda x, rng: [1, 2], "must return a number"),
-        (lambda x, rng: {"wait": 1, "by_hour": np.ones(24)}, "24 values for 'by_hour'"),
+        (lambda x, rng: {"wait": 1, "by_hour": ["a", "b"]}, "for 'by_hour', which is not"),
         (lambda x, rng: x["c"].mean, "no input 'c'"),
         (bq.vectorized(lambda x, rng, n: np.ones(n + 1)), "shape"),
         (bq.vectorized(lambda x, rng, n: np.full(n, np.nan)), "returned NaN"),

@@ -1,0 +1,99 @@
+"""Every output's estimate and interval, in one table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.findings import Findings
+from ..analysis.targets import Target
+from ..errors import BayesUQWarning, InputError, MetamodelWarning
+from ..simulation.ledger import Ledger
+from ..simulation.outputs import brief, grouped
+from ..storage.archive import Stored
+from .analysing import analysed
+
+COLUMNS = ("estimate", "low", "high", "mean", "simulation_share", "runs", "warnings")
+#: The outputs that a gathered warning names.
+_LISTED = 6
+#: Warnings of a category are of one kind if they open with the same so many letters.
+_OPENING = 40
+
+
+def chosen_outputs(ledger: Ledger, wanted: str | Sequence[str] | None) -> list[str]:
+    """The names of the rows: all outputs or those wanted, an array standing for its elements."""
+    if not ledger.outputs:
+        raise InputError(
+            "No run has finished. Add some with study.run, or with study.ask and study.tell."
+        )
+    if wanted is None:
+        return list(ledger.outputs)
+    groups = grouped(ledger.outputs)
+    names = [wanted] if isinstance(wanted, str) else list(wanted)
+    if not names:
+        raise InputError("outputs is empty. Name some, or leave it out for all of them.")
+    rows = [row for name in names for row in groups.get(name, [name])]
+    for row in rows:
+        ledger.require_output(row)
+    return list(dict.fromkeys(rows))
+
+
+def tabulate(
+    study: Stored, targets: Sequence[Target], level: float
+) -> tuple[pd.DataFrame, list[BayesUQWarning]]:
+    """A row a target, and one warning of each kind."""
+    rows: dict[str, dict[str, Any]] = {}
+    notes: dict[str, list[BayesUQWarning]] = {}
+    errors: list[InputError] = []
+    for target in targets:
+        row: dict[str, Any] = {"runs": 0}
+        try:
+            findings, own = analysed(study, target)
+            row = _row(findings, level)
+        except InputError as error:
+            errors.append(error)
+            own = [MetamodelWarning(f"It could not be analysed, so its row is empty. {error}")]
+        notes[target.output] = own
+        categories = dict.fromkeys(type(note).__name__ for note in own)
+        rows[target.output] = row | {"warnings": ", ".join(categories)}
+    if len(errors) == len(targets):
+        raise errors[0]
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(COLUMNS))
+    gathered = _gathered(notes)
+    table.attrs = {"level": level, "warnings": [f"{type(n).__name__}: {n}" for n in gathered]}
+    return table.rename_axis("output"), gathered
+
+
+def _row(findings: Findings, level: float) -> dict[str, Any]:
+    low, high = findings.intervals.interval(level)
+    variance = findings.propagation.variance
+    return {
+        "estimate": findings.intervals.estimate,
+        "low": low,
+        "high": high,
+        "mean": findings.intervals.mean,
+        "simulation_share": variance.simulation / variance.total if variance.total else np.nan,
+        "runs": findings.runs,
+    }
+
+
+def _gathered(notes: dict[str, list[BayesUQWarning]]) -> list[BayesUQWarning]:
+    """One warning for all outputs whose warnings differ only in their names and numbers."""
+    kinds: dict[tuple[type, str], dict[str, BayesUQWarning]] = {}
+    for name, own in notes.items():
+        for note in own:
+            words = "".join(filter(str.isalpha, str(note).replace(repr(name), "")))
+            kinds.setdefault((type(note), words[:_OPENING]), {}).setdefault(name, note)
+    gathered = []
+    for alike in kinds.values():
+        name, first = next(iter(alike.items()))
+        names = brief(alike)
+        more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+        subject = f"Output {name!r}"
+        if len(alike) > 1:
+            subject = f"Outputs {', '.join(names[:_LISTED])}{more}. For {name!r}"
+        gathered.append(type(first)(f"{subject}: {first}"))
+    return gathered
