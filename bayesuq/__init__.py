@@ -11,8 +11,9 @@ from .inputs.empirical import Empirical
 from .inputs.families.bounded import Beta, Triangular, Uniform
 from .inputs.families.catalogue import rank_families
 from .inputs.families.continuous import Exponential, Gamma, LogNormal, Normal, Weibull
-from .inputs.families.discrete import Bernoulli, Categorical, NegativeBinomial, Poisson
+from .inputs.families.discrete import Bernoulli, Categorical
 from .inputs.families.family import Family
+from .inputs.families.poisson import NegativeBinomial, Poisson
 from .inputs.known import Known
 from .inputs.mechanistic import Mechanistic
 from .inputs.posterior import Posterior

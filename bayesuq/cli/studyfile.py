@@ -23,7 +23,7 @@ from ..inputs.sampling.priors import Prior
 from ..simulation.command import Command
 from ..simulation.contract import Simulator
 from ..tables.files import OPTIONS, decode_text, read_column, read_data
-from . import stated_inputs
+from . import columns, stated_inputs
 
 NUMBER = (int, float)
 _TOP: dict[str, Any] = {
@@ -43,7 +43,9 @@ _KEYS: dict[str, dict[str, Any]] = {
     **dict.fromkeys(FAMILIES, _FAMILY),
     "Normal": {**_FAMILY, "mean": NUMBER},
     **dict.fromkeys(("Uniform", "Triangular"), _FAMILY | {"within": list}),
-    "Categorical": {**_DATA, "prior": dict, "categories": list},
+    "Bernoulli": _FAMILY | dict.fromkeys(("events", "trials"), object),
+    "Poisson": _FAMILY | dict.fromkeys(("events", "exposure"), object),
+    "Categorical": {**_DATA, "prior": dict, "categories": list, "counts": object},
     "Empirical": {**_DATA, "columns": list},
     "MultivariateNormal": {**_FILE, "columns": list, "prior": dict},
     "Copula": {**_FILE, "marginals": dict, "eta": NUMBER},
@@ -189,6 +191,8 @@ class StudyFile:
             return make(
                 self._columns(table, where), family=options.pop("distribution", None), **options
             )
+        if options.keys() & columns.COUNTS:
+            return make(**options | columns.counts(table, self._reader(table, where), where))
         several = kind == "MultivariateNormal" or "columns" in table
         data = (
             self._columns(table, where)
@@ -205,6 +209,13 @@ class StudyFile:
         _require(table, ["file"], where)
         options = {k: v for k, v in table.items() if k in _DATA and k != "file"}
         return _read(read_column, self.resolve(table["file"]), text=text, **options)
+
+    def _reader(self, table: dict[str, Any], where: str) -> columns.Reader:
+        """Reads another column of this input's file."""
+        source = {key: value for key, value in table.items() if key in _FILE}
+        return lambda name, **options: self._column(
+            source | {"column": name} | options, where, options.get("text", False)
+        )
 
     def _columns(self, table: dict[str, Any], where: str) -> Any:
         _require(table, ["file"], where)

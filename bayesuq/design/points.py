@@ -37,7 +37,7 @@ def stretch_limit(block: Block) -> float:
     """How much wider than its draws the design may be for this input."""
     if not block.input.invertible:
         return 1.0
-    room = STRETCH_PER_OBSERVATION * np.sqrt(block.input.observations or 0)
+    room = STRETCH_PER_OBSERVATION * np.sqrt(block.input.sample_size())
     return float(np.clip(room, 1.0, MAX_STRETCH))
 
 

@@ -90,7 +90,8 @@ class Fitted:
     """Observations beside the distribution at some draws, for a plot.
 
     ``curves`` has a row a draw: the distribution function at ``x``, or with ``labels`` the
-    probability of each. ``observed`` then holds the labels' observed shares.
+    probability of each. ``observed`` then holds the labels' observed shares, or another
+    ``measure`` of them.
     """
 
     count: int
@@ -100,6 +101,7 @@ class Fitted:
     stepped: bool = False
     labels: list[Any] | None = None
     column: str | None = None
+    measure: str = "Probability"
 
 
 def require_room(count: int, parameters: int) -> None:
@@ -231,6 +233,10 @@ class Input(ABC):
         """
         return None if self.observations is None else Shifted()
 
+    def sample_size(self) -> float:
+        """How many full observations the data are worth, whatever the unit of `observations`."""
+        return self.observations or 0
+
     def prior_observations(self) -> float:
         """How many observations the prior is worth."""
         return 0.0
@@ -270,6 +276,10 @@ class Input(ABC):
         return np.asarray(np.isfinite(values).all(axis=1))
 
     # What tables, summaries and plots can show.
+
+    def data_size(self) -> str:
+        """How much was observed, in a few words or as a count."""
+        return f"{self.observations:,}" if self.observations else "unknown"
 
     def data_mean(self) -> float | None:
         """The mean of the observations, if they are single numbers."""

@@ -14,8 +14,12 @@ from ..errors import AmbiguityWarning, BayesUQWarning
 
 #: The key of a table's ``attrs`` under which `read_data` leaves the text of its warnings.
 READING_WARNINGS = "bayesuq.warnings"
-#: How to turn a table of counts into observations.
-REPEAT = "np.repeat(values, counts)"
+#: What to do with a table of values and how often each was seen.
+COUNTED = (
+    "use bq.Categorical(counts=...) with a dict or Series, or for a Poisson give the totals, as "
+    "events=(values * counts).sum() and exposure=counts.sum(); other families need each value as "
+    "often as it was seen"
+)
 #: The names that ``value_counts`` gives its result in pandas and polars.
 _TALLIES = ("count", "proportion")
 #: Names of a second column that says how often the first one's values occur.
@@ -99,8 +103,8 @@ def ambiguities(data: Any) -> list[BayesUQWarning]:
     if _is_frequency_table(data):
         messages.append(
             "The data look like a table of frequencies, as value_counts() gives, but its "
-            f"{len(data)} rows were taken as {len(data)} observations. Pass the values that were "
-            f"counted, or {REPEAT}. If each row is one observation, confirm it with .to_numpy()."
+            f"{len(data)} rows were taken as {len(data)} observations. If they are counts, "
+            f"{COUNTED}. If each row is one observation, confirm it with .to_numpy()."
         )
     return [AmbiguityWarning(message) for message in dict.fromkeys(messages)]
 
@@ -157,8 +161,8 @@ def counts_as_labels(data: Any, labels: list[Any]) -> list[BayesUQWarning]:
         return []
     message = (
         f"The {len(values)} numbers were taken as {len(values)} observations with the labels "
-        f"{labels[:5]}, but look like how often each category was seen. Pass a label for each "
-        'observation, as in np.repeat(["well", "sick"], [60, 15]). If they are labels, confirm '
-        "it with categories=."
+        f"{labels[:5]}, but look like how often each category was seen. Give the counts "
+        'with their labels, as in bq.Categorical(counts={"well": 60, "sick": 15}). If they are '
+        "labels, confirm it with categories=."
     )
     return [AmbiguityWarning(message)]

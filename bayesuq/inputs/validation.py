@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._arrays import Array
 from ..errors import WITHOUT_DATA, InputError
-from .containers import REPEAT, as_pandas, is_number, time_unit
+from .containers import COUNTED, as_pandas, is_number, time_unit
 from .containers import snapshot as snapshot
 
 #: As many as a data file may have cells. Checks and resamples hold several copies in memory.
@@ -42,7 +42,7 @@ def column_of(label: str, data: Any) -> Array:
     if values.ndim != 1:
         got = f"shape {values.shape}" if values.ndim else f"{data!r:.80}"
         if values.ndim == 2 and 2 in values.shape:
-            got += f". If these are values with how often each was seen, pass {REPEAT}"
+            got += f". If these are values with how often each was seen, {COUNTED}"
         raise InputError(
             f"{label} needs one list of observations; got {got}. Pick one column. {WITHOUT_DATA}"
         )
@@ -64,7 +64,7 @@ def _refuse_tally(label: str, data: Any) -> None:
     if isinstance(data, Mapping) and data and all(map(is_number, data.values())):
         raise InputError(
             f"{label} needs one list of observations; got {data!r:.80}. If these are values with "
-            f"how often each was seen, pass {REPEAT}. {WITHOUT_DATA}"
+            f"how often each was seen, {COUNTED}. {WITHOUT_DATA}"
         )
 
 
@@ -126,7 +126,7 @@ def range_remedy(high: float, *, discrete: bool) -> str:
     """What to do about values outside a family's support, which ends at `high`."""
     if discrete and high == 1:
         return (
-            "Give a 0 or a 1 for each trial: for totals, np.repeat([1, 0], [successes, failures]). "
+            "Give a 0 or a 1 for each trial: for totals, bq.Bernoulli(events=12, trials=80). "
             "For other codes, use Categorical."
         )
     if np.isfinite(high):
@@ -135,6 +135,16 @@ def range_remedy(high: float, *, discrete: bool) -> str:
         "Correct them, and remove codes for a missing value, such as -999. If they are real, "
         "choose a family that allows them, such as Normal or Empirical."
     )
+
+
+def require_aligned(label: str, first: Any, second: Any) -> None:
+    """Refuse two Series that would pair up differently by position and by index."""
+    both = isinstance(first, pd.Series) and isinstance(second, pd.Series)
+    if both and not first.index.equals(second.index):
+        raise InputError(
+            f"{label} are Series with different indexes, so their rows may not belong together. "
+            "Take them from one DataFrame, or pass arrays to pair them by position."
+        )
 
 
 def require_count(label: str, values: Array, minimum: int) -> None:

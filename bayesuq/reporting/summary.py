@@ -146,7 +146,7 @@ def _input_rows(findings: Findings) -> list[tuple[str, ...]]:
     ranked = table.loc[list(blocks)].sort_values("share", ascending=False, kind="stable")
     for name, row in ranked.head(_MAX_ROWS).iterrows():
         one = blocks[name].input
-        count = f"{one.observations:,}" if one.observations else "unknown"
+        count = one.data_size()
         if one.data_sorted():
             count += " (sorted)"
         share = f"{row['share']:.0%} ({row['share_low']:.0%} to {row['share_high']:.0%})"
@@ -212,7 +212,7 @@ def _best_purchase(findings: Findings, width: float, error: float, from_runs: fl
         name = list(blocks)[best]
         extra = np.zeros(len(blocks) + 1)
         extra[best] = blocks[name].input.observations
-        what = f"data on {name!r}, where one observation helps most. Another {extra[best]:,.0f}"
+        what = f"data on {name!r}, where one observation helps most. Another {extra[best]:,.10g}"
     among = "" if known.all() else " among the rest"
     after = expected_width(forecast, width, forecast.removed(extra))
     return [

@@ -11,7 +11,7 @@ from .._arrays import Array
 from ..inputs.base import Input
 from ..inputs.dependent.multivariate import MultivariateNormal
 from ..inputs.families.continuous import Normal
-from ..inputs.families.discrete import Poisson
+from ..inputs.families.poisson import Poisson
 from ..inputs.sampling.priors import Prior
 from ..simulation.contract import vectorized
 from .base import Parameters, System, columns

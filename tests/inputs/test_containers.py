@@ -105,7 +105,7 @@ def test_durations_in_one_chosen_unit_say_which():
     ],
 )
 def test_frequencies_are_not_silently_observations(given):
-    assert "np.repeat" in str(*given.ambiguities())
+    assert "Categorical(counts=" in str(*given.ambiguities())
 
 
 def test_the_warning_stays_on_a_result_and_in_its_file(tmp_path):
@@ -143,7 +143,7 @@ def test_observations_are_not_taken_for_frequencies(given):
     ],
 )
 def test_other_tables_of_counts_get_the_remedy(given):
-    with pytest.raises(bq.InputError, match="np.repeat"):
+    with pytest.raises(bq.InputError, match=r"Categorical\(counts="):
         given.validate()
 
 
@@ -174,7 +174,7 @@ def test_too_few_rows_are_counted_not_printed(rng):
 
 
 def test_totals_of_trials_are_not_sent_to_another_family():
-    with pytest.raises(bq.InputError, match=r"np.repeat\(\[1, 0\]") as caught:
+    with pytest.raises(bq.InputError, match="events=12, trials=80") as caught:
         bq.Bernoulli([12, 68]).validate()
     assert "Normal" not in str(caught.value)
 

@@ -15,8 +15,9 @@ from .. import validation
 from . import goodness
 from .bounded import Beta, Triangular, Uniform
 from .continuous import Exponential, Gamma, LogNormal, Normal, Weibull
-from .discrete import Bernoulli, Categorical, NegativeBinomial, Poisson
+from .discrete import Bernoulli, Categorical
 from .family import Family
+from .poisson import NegativeBinomial, Poisson
 
 #: The search for a maximum starts with steps of a few standard errors of a small sample.
 _FIRST_STEP = 0.2

@@ -1,4 +1,4 @@
-"""Families of counts and categories."""
+"""Families of outcomes and categories."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from ..._arrays import Array
 from ...errors import BayesUQWarning, InputError
 from .. import checks, containers, validation
 from ..base import Distribution, Fitted
-from ..replicates import Events, Outcomes
+from ..replicates import Outcomes
 from ..sampling import nuts
-from ..sampling.conjugate import DirichletPosterior, GammaPosterior
-from . import resampling, tallies
+from ..sampling.conjugate import DirichletPosterior
+from . import counts as totals
+from . import tallies
 from .arguments import explained
-from .continuous import GammaRate
 from .family import Family
 
 #: More labels than this are taken for measurements that were passed by mistake.
@@ -26,118 +26,24 @@ MAX_CATEGORIES = 200
 #: The default prior adds half a count to each outcome, as Jeffreys's does, but no more than this
 #: in all: the halves of many rare categories would outweigh a small sample.
 PRIOR_TOTAL = 2.0
-#: A negative binomial whose variance exceeds its mean by this fraction stands in for a Poisson.
-POISSON_LIMIT = 1e-6
-
-
-class Poisson(GammaRate):
-    """Counts of random events, with parameter ``rate``.
-
-    The conjugate prior is ``Prior("Gamma", alpha=, beta=)``.
-    """
-
-    tally = tallies.Level()
-    discrete = True
-    needs_spread = False
-
-    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
-        return rng.poisson(theta[0], size)
-
-    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
-        return stats.poisson, theta
-
-    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
-        return pm.Poisson, {"mu": theta[0]}
-
-    def moments(self, *theta: Any) -> tuple[Any, Any]:
-        return theta[0], np.sqrt(theta[0])
-
-    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
-        return (mean,)
-
-    def valid(self, *theta: Any) -> Any:
-        return theta[0] >= 0
-
-    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
-        return (np.sqrt(theta[0]),)
-
-    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
-        return (coordinates[0] ** 2,)
-
-    def conjugate(self, weight: float = 1.0) -> GammaPosterior | None:
-        if (prior := self.gamma_prior(0.5)) is None:
-            return None
-        return GammaPosterior(
-            prior[0] + weight * self.data.sum(), prior[1] + weight * len(self.data)
-        )
-
-    def prior_observations(self) -> float:
-        return (self.gamma_prior(0.5) or (0.0, 0.0))[1]
-
-    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
-        return (pm.HalfFlat("root_rate") ** 2,)
-
-    def own_replicates(self) -> Events:
-        return Events(float(self.data.sum()), len(self.data), 0.5)
-
-    def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
-        # Totals are spread over (n, n + 1), so that a few zeros do not rule out every rate.
-        totals = resampling.smoothed_resamples(self, count, rng).sum(axis=1) + rng.random(count)
-        root = 2 * np.sqrt(self.data.sum() + rng.random(count)) - np.sqrt(totals)
-        return root[:, None] ** 2 / len(self.data)
-
-
-class NegativeBinomial(Family):
-    """Counts that vary more than a Poisson: variance ``mean + mean**2 / size``.
-
-    Moment matching takes a variance at or below the mean as the Poisson limit.
-    """
-
-    tally = tallies.MomentsOnly()
-    names = ("mean", "size")
-    support = (0.0, np.inf)
-    closed = True
-    discrete = True
-
-    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
-        return rng.poisson(rng.gamma(theta[1], theta[0] / theta[1], size))
-
-    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
-        return stats.nbinom, (theta[1], theta[1] / (theta[0] + theta[1]))
-
-    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
-        return pm.NegativeBinomial, {"mu": theta[0], "alpha": theta[1]}
-
-    def moments(self, *theta: Any) -> tuple[Any, Any]:
-        return theta[0], np.sqrt(theta[0] + theta[0] ** 2 / theta[1])
-
-    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
-        return mean, mean / np.maximum(sd**2 / mean - 1, POISSON_LIMIT)
-
-    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
-        return np.log(theta[0]), np.log1p(theta[0] / theta[1])
-
-    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
-        mean = np.exp(coordinates[0])
-        return mean, mean / np.maximum(np.expm1(coordinates[1]), POISSON_LIMIT)
-
-    def standard_error(self, *theta: Any) -> Any:
-        return np.sqrt(1 / theta[0] + 1 / theta[1])
-
-    def constants(self, data: Array) -> dict[str, Any]:
-        return {"count": float(len(data)), "centre": data.mean()}
-
-    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
-        cv = pm.Exponential("rate_cv", 1.0)
-        error = pm.math.sqrt((1 / constants["centre"] + cv**2) / constants["count"])
-        pm.Potential("flat_log_mean", pm.math.log(error))
-        return constants["centre"] * pm.math.exp(pm.Flat("errors") * error), cv**-2
 
 
 class Bernoulli(Family):
     """Outcomes 0 and 1, or False and True, with parameter ``p``.
 
-    The conjugate prior is ``Prior("Beta", alpha=, beta=)``.
+    Parameters
+    ----------
+    data, prior, sampler
+        As for every `Family`. The conjugate prior is ``Prior("Beta", alpha=, beta=)``.
+    events, trials : int or list, optional
+        In place of ``data``: so many ones among so many trials. Lists give a row for each batch,
+        and one number of trials beside a list of events is that of every row. One more
+        observation is one more trial.
+
+    Examples
+    --------
+    >>> bq.Bernoulli(events=12, trials=80).estimate()
+    array([0.15])
     """
 
     tally = tallies.Level()
@@ -146,6 +52,32 @@ class Bernoulli(Family):
     closed = True
     discrete = True
     needs_spread = False
+
+    @explained
+    def __init__(
+        self,
+        data: Any = None,
+        *,
+        events: Any = None,
+        trials: Any = None,
+        prior: Any = None,
+        rounded_to: float | None = None,
+        sampler: str = "auto",
+    ) -> None:
+        super().__init__(data, prior=prior, rounded_to=rounded_to, sampler=sampler)
+        self._totals = validation.snapshot({"events": events, "trials": trials})
+        self.counted = events is not None or trials is not None
+
+    @cached_property
+    def rows(self) -> tuple[Array, Array]:
+        """The events and the trials of each row of the counts."""
+        totals.require_one_form("Bernoulli", self.given, **self._totals)
+        events, trials = self._totals.values()
+        return totals.events_of("Bernoulli", events, "trials", trials)
+
+    @property
+    def observations(self) -> int:
+        return int(self.counts().sum()) if self.counted else len(self.recorded)
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return (rng.random(size) < theta[0]).astype(np.int64)
@@ -173,7 +105,30 @@ class Bernoulli(Family):
 
     def counts(self) -> Array:
         """How often each outcome was seen, in the order of the parameters."""
-        return np.array([self.data.sum(), len(self.data) - self.data.sum()])
+        events, trials = self.rows if self.counted else (self.data, len(self.data))
+        return np.array([events.sum(), np.sum(trials) - events.sum()])
+
+    def estimate(self) -> Array:
+        return self.counts()[: len(self.parameters)] / self.observations
+
+    def data_mean(self) -> float | None:
+        return float(self.estimate()[0])
+
+    def data_record(self) -> dict[str, Any]:
+        if not self.counted:
+            return super().data_record()
+        return dict(zip(("events", "trials"), self.rows, strict=True))
+
+    def model_data(self, *, brief: bool = False) -> dict[str, Any]:
+        if not self.counted:
+            return super().model_data(brief=brief)
+        return {"observed": self.counts()[:1], "trials": np.asarray(self.counts().sum())}
+
+    def observe(self, pm: Any, held: dict[str, Any], theta: tuple[Any, ...]) -> None:
+        if self.counted:
+            pm.Binomial("data", held["trials"].astype("int64"), theta[0], observed=held["observed"])
+        else:
+            super().observe(pm, held, theta)
 
     def default_counts(self) -> Array:
         """The counts that the default prior adds."""
@@ -221,8 +176,23 @@ class Bernoulli(Family):
             count, rng
         )
 
+    def plain_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
+        if not self.counted:
+            return super().plain_bootstrap(count, rng)
+        resampled = rng.multinomial(self.observations, self.counts() / self.observations, count)
+        return resampled[:, : len(self.parameters)] / self.observations
+
+    def resampled_rows(self) -> int:
+        return 1 if self.counted else super().resampled_rows()
+
     def check(self) -> list[BayesUQWarning]:
+        if self.counted:
+            return totals.row_warnings(*self.rows, trials=True)
         return checks.order_warnings(self.recorded)
+
+    def fitted(self, values: Array, column: str | None) -> Fitted:
+        share = self.estimate()  # The zeros' bar would dwarf a rare event's, and adds nothing.
+        return Fitted(self.observations, share, share, values, True, ["1 (event)"])
 
 
 class Categorical(Bernoulli):
@@ -232,30 +202,49 @@ class Categorical(Bernoulli):
     ----------
     data : list, array or Series
         Text or numbers.
+    counts : dict or Series, optional
+        In place of ``data``: how often each label was seen, as ``value_counts()`` gives it. A
+        count may be 0.
     categories : list, optional
-        Every possible label, including any that the data lack. The default is those seen.
+        Every possible label, including any that the data lack. The default is those seen or
+        counted, in sorted order.
     prior : Prior, optional
         ``Prior("Dirichlet", a=[...])``, in the order of the categories.
+
+    Examples
+    --------
+    >>> bq.Categorical(counts={"well": 60, "sick": 15, "dead": 5}).parameters
+    ('p[dead]', 'p[sick]', 'p[well]')
     """
 
     @explained
     def __init__(
-        self, data: Any, *, categories: Sequence[Any] | None = None, prior: Any = None
+        self,
+        data: Any = None,
+        *,
+        counts: Any = None,
+        categories: Sequence[Any] | None = None,
+        prior: Any = None,
     ) -> None:
         super().__init__(data, prior=prior)
-        if categories is None and isinstance(
-            getattr(self.given, "dtype", None), pd.CategoricalDtype
-        ):
-            categories = self.given.dtype.categories
+        self._totals, self.counted = validation.snapshot({"counts": counts}), counts is not None
+        labels = counts.index if isinstance(counts, pd.Series) else self.given
+        if categories is None and isinstance(getattr(labels, "dtype", None), pd.CategoricalDtype):
+            categories = labels.dtype.categories
         self._categories = None if categories is None else [_plain(c) for c in categories]
+
+    @cached_property
+    def _by_label(self) -> dict[Any, float]:
+        totals.require_one_form("Categorical", self.given, **self._totals)
+        return {_plain(k): n for k, n in totals.by_category(self._totals["counts"]).items()}
 
     @cached_property
     def categories(self) -> list[Any]:
         """The labels, in the order of the parameters."""
         labels = self._categories
         if labels is None:
-            seen = {_plain(v) for v in validation.column_of("Categorical", self.given).tolist()}
-            labels = sorted(seen, key=lambda label: (isinstance(label, str), label))
+            seen = self._by_label if self.counted else self._labels.tolist()
+            labels = sorted(set(map(_plain, seen)), key=lambda one: (isinstance(one, str), one))
         if not 2 <= len({str(label) for label in labels}) == len(labels) <= MAX_CATEGORIES:
             raise InputError(
                 f"Categorical needs 2 to {MAX_CATEGORIES} distinct labels; got {len(labels)}: "
@@ -264,10 +253,21 @@ class Categorical(Bernoulli):
         return labels
 
     @cached_property
+    def _labels(self) -> Array:
+        """The label of each observation, or of each count."""
+        given = list(self._by_label) if self.counted else self.given
+        return validation.column_of("Categorical", given)
+
+    @cached_property
     def recorded(self) -> Array:
-        values = validation.column_of("Categorical", self.given)
-        validation.require_count("Categorical", values, 2)
-        code = {label: i for i, label in enumerate(self.categories)}
+        if self.counted:
+            raise totals.no_rows("Categorical")
+        validation.require_count("Categorical", self._labels, 2)
+        return self._codes
+
+    @cached_property
+    def _codes(self) -> Array:
+        values, code = self._labels, {label: i for i, label in enumerate(self.categories)}
         codes = np.array([code.get(_plain(v), -1) for v in values.tolist()], dtype=float)
         if (unknown := codes < 0).any():
             raise InputError(
@@ -284,7 +284,9 @@ class Categorical(Bernoulli):
         self.prior_counts()
 
     def counts(self) -> Array:
-        return np.bincount(self.recorded.astype(int), minlength=len(self.categories)).astype(float)
+        codes = self._codes if self.counted else self.recorded
+        weights = list(self._by_label.values()) if self.counted else None
+        return np.bincount(codes.astype(int), weights, len(self.categories)).astype(float)
 
     def prior_counts(self) -> Array:
         size = len(self.counts())
@@ -296,13 +298,22 @@ class Categorical(Bernoulli):
                 f'Categorical takes Prior("Dirichlet", a=[...]) with {size} numbers; '
                 f"got {self.prior!r}."
             )
-        return np.full(size, prior.positive("a")[0])
+        counts, written = np.full(size, prior.positive("a")[0]), self._categories
+        if self.counted and np.ptp(counts) and (written or list(self._by_label)) != self.categories:
+            raise InputError(
+                "Categorical's prior could follow the order of the counts, or the sorted order "
+                f"{self.categories}. State the order with categories=."
+            )
+        return counts
 
     def model(self) -> Any:
         pm = nuts.pymc()
         with pm.Model(coords={"category": [str(label) for label in self.categories]}) as model:
             p = pm.Dirichlet("p", self.prior_counts(), dims="category")
-            pm.Categorical("data", p=p, observed=self.recorded.astype(int))
+            if self.counted:
+                pm.Multinomial("data", self.observations, p, observed=self.counts().astype(int))
+            else:
+                pm.Categorical("data", p=p, observed=self.recorded.astype(int))
         return model
 
     def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
@@ -345,11 +356,13 @@ class Categorical(Bernoulli):
         return tallies.outcome_shifts(values)
 
     def ambiguities(self) -> list[BayesUQWarning]:
-        if self._categories is not None:
+        if self._categories is not None or self.counted:
             return super().ambiguities()
         return super().ambiguities() or containers.counts_as_labels(self.given, self.categories)
 
     def check(self) -> list[BayesUQWarning]:
+        if self.counted:
+            return []
         return checks.order_warnings((self.recorded == self.counts().argmax()).astype(float))
 
     def data_mean(self) -> None:
@@ -362,8 +375,14 @@ class Categorical(Bernoulli):
     def options(self) -> dict[str, Any]:
         return {"categories": self.categories}
 
+    def data_record(self) -> dict[str, Any]:
+        return {"counts": self.counts()} if self.counted else super().data_record()
+
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Family:
+        if "counts" in record:
+            counts = dict(zip(record["categories"], record["counts"], strict=True))
+            return super().from_record({**record, "counts": counts})
         labels = [record["categories"][int(code)] for code in record["data"]]
         return super().from_record({**record, "data": labels})
 

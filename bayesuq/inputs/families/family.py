@@ -21,9 +21,9 @@ from ..sampling import bootstrap
 from ..sampling.conjugate import Conjugate
 from ..sampling.priors import Prior, prior_from_record, prior_record
 from ..sampling.samplers import SAMPLERS
-from . import condensing, goodness, posterior, resampling
+from . import condensing, counts, goodness, posterior, resampling
 from .arguments import explained
-from .observations import require_support, unrounded
+from .observations import require_step, require_support, unrounded
 from .tallies import Tally
 
 #: A design point's mean and spread stay within this factor of the central draw's.
@@ -71,6 +71,8 @@ class Family(Input):
     tally: ClassVar[Tally | None] = None
     invertible = True
     sampler = "auto"
+    #: Whether the data came as totals, so that there are no single observations.
+    counted = False
 
     @explained
     def __init__(
@@ -168,6 +170,23 @@ class Family(Input):
         """A quick estimate that is close to maximum likelihood."""
         return self._fit(data)
 
+    def model_data(self, *, brief: bool = False) -> dict[str, Any]:
+        """The model's ``pm.Data``. With ``brief``, the observations are `condensed`."""
+        return posterior.data_of(self, brief=brief)
+
+    def observe(self, pm: Any, held: dict[str, Any], theta: tuple[Any, ...]) -> None:
+        """Add the likelihood of the `model_data` to the current PyMC model."""
+        kind, arguments = self.likelihood(pm, *theta)
+        kind("data", **arguments, observed=held["observed"])
+
+    def plain_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
+        """Draws of the published bootstrap."""
+        return self.match_rows(bootstrap.resamples(self.data, count, rng))
+
+    def resampled_rows(self) -> int:
+        """How many numbers one resample holds."""
+        return len(self.data)
+
     def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of the default bootstrap."""
         return resampling.studentised(self, count, rng)
@@ -187,6 +206,8 @@ class Family(Input):
     # The data.
 
     def __repr__(self) -> str:
+        if self.counted:
+            return f"{type(self).__name__}(counts)"
         return f"{type(self).__name__}({np.size(self.given)} observations)"
 
     @property
@@ -201,6 +222,8 @@ class Family(Input):
     def recorded(self) -> Array:
         """The observations as given, once they have passed every check."""
         label = type(self).__name__
+        if self.counted:
+            raise counts.no_rows(label)
         values = validation.numbers_of(label, self.given)
         validation.require_count(label, values, min(3, len(self.parameters) + 1))
         require_support(self, values)
@@ -216,7 +239,8 @@ class Family(Input):
         return unrounded(self, self.rounded_to)
 
     def validate(self) -> None:
-        self.recorded  # noqa: B018
+        require_step(self)
+        self.observations  # noqa: B018
         choose("sampler", self.sampler, SAMPLERS)
         if self.prior is not None and self.conjugate() is None:
             posterior.priors_of(self)
@@ -229,7 +253,7 @@ class Family(Input):
         return float(self.recorded.mean())
 
     def data_sorted(self) -> bool:
-        return checks.hides_order(self.recorded)
+        return not self.counted and checks.hides_order(self.recorded)
 
     def fitted(self, values: Array, column: str | None) -> Fitted:
         data = self.recorded
@@ -384,8 +408,12 @@ class Family(Input):
     def _bare(self) -> Family:
         return type(self)(None, **self.options())
 
+    def data_record(self) -> dict[str, Any]:
+        """The data, under the names of the constructor's arguments."""
+        return {"data": self.recorded}
+
     def record(self) -> dict[str, Any]:
-        return {"data": self.recorded, "prior": prior_record(self.prior), **self.options()}
+        return {**self.data_record(), "prior": prior_record(self.prior), **self.options()}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Family:

@@ -19,11 +19,16 @@ _PLACINGS = 10
 _NEGLIGIBLE = 1e-9
 
 
+def require_step(family: Family) -> None:
+    """Refuse a step of rounding that cannot be one."""
+    step = family.rounded_to
+    if step is not None and (family.discrete or not _is_positive(step)):
+        raise InputError(f"rounded_to must be a positive step of continuous data; got {step!r}.")
+
+
 def require_support(family: Family, values: Array) -> None:
     """Refuse values that the family cannot produce."""
     label, (low, high), step = type(family).__name__, family.support, family.rounded_to
-    if step is not None and (family.discrete or not _is_positive(step)):
-        raise InputError(f"rounded_to must be a positive step of continuous data; got {step!r}.")
     if (outside := (values < low) | (values > high)).any():
         kind = "cannot be negative" if np.isinf(high) else f"lie between {low:g} and {high:g}"
         raise InputError(

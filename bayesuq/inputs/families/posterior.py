@@ -27,10 +27,8 @@ def model_of(family: Family) -> Any:
     """The prior, and the observations as ``"data"``. All that depends on them is ``pm.Data``."""
     pm = nuts.pymc()
     with pm.Model() as model:
-        held = {name: pm.Data(name, value) for name, value in _data_of(family).items()}
-        theta = _add_parameters(family, pm, held)
-        kind, arguments = family.likelihood(pm, *theta)
-        kind("data", **arguments, observed=held["observed"])
+        held = {name: pm.Data(name, value) for name, value in family.model_data().items()}
+        family.observe(pm, held, _add_parameters(family, pm, held))
     return model
 
 
@@ -48,26 +46,29 @@ def draws_of(family: Family, count: int, rng: np.random.Generator) -> Draws:
 
 
 def _sample(family: Family, sampler: str, count: int, rng: np.random.Generator) -> nuts.Chains:
-    data, names = _data_of(family), family.parameters
+    data, names = family.model_data(), family.parameters
     build = functools.partial(model_of, family)
     options = {k: v for k, v in family.options().items() if k not in ("rounded_to", "within")}
     prior = repr(prior_record(family.prior))
     # A PyMC .dist() can hold data of its own, and `_placing` puts the data into the graph.
     reusable = family.prior is None or (family.regular and "pymc" not in prior)
-    key = (type(family), repr(options), prior) if reusable else None
+    key = (type(family), repr(options), prior, tuple(data)) if reusable else None
     if sampler == "auto":
-        values, weights = family.condensed(data["observed"])
-        brief = {**data, "observed": values, "weights": weights}
+        brief = family.model_data(brief=True)
         start = None if family.prior is None else functools.partial(_start, family)
         if chains := samplers.uncompiled(key, build, brief, names, count, rng, start):
             return chains
     return nuts.sample(key, build, data, names, count, rng)
 
 
-def _data_of(family: Family) -> dict[str, Any]:
+def data_of(family: Family, *, brief: bool) -> dict[str, Any]:
+    """`Family.model_data` for single observations."""
     data = family.data
     constants = {k: np.asarray(v, dtype=float) for k, v in family.constants(data).items()}
-    return {**constants, "observed": data}
+    if not brief:
+        return {**constants, "observed": data}
+    values, weights = family.condensed(data)
+    return {**constants, "observed": values, "weights": weights}
 
 
 def _add_parameters(family: Family, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:

@@ -26,20 +26,22 @@ def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.G
 
     A resample that no member of the family matches, such as a constant one, is drawn again.
     """
-    data = family.data
+    observations = family.observations
 
     def make(rows: int) -> Array:
         if procedure.studentised_bootstrap:
             return family.calibrated_bootstrap(rows, rng)
-        return family.match_rows(resamples(data, rows, rng))
+        return family.plain_bootstrap(rows, rng)
 
-    values, redrawn = until_valid(make, count, len(data))
+    values, redrawn = until_valid(make, count, family.resampled_rows())
     if family.limits() != family.support:
         values = _truncated(values, family, make)
-    notes = resampling_warnings(len(data), count, redrawn)
+    # An exposure has no natural unit, so its size says nothing of how many resamples there are.
+    exposed = family.counted and family.support[1] == np.inf
+    notes = () if exposed else resampling_warnings(observations, count, redrawn)
     if not np.ptp(values, axis=0).any():
         message = (
-            f"All {len(data)} observations are equal, so the published bootstrap sees no "
+            f"All {observations:,} observations are equal, so the published bootstrap sees no "
             'uncertainty in this input. Use procedure="default", or method="bayes".'
         )
         notes += (SmallSampleWarning(message),)

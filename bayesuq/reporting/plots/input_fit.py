@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...inputs.base import Fitted
 from .. import display
 from ..drawing import BLUE, GREY, Analysed, axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: No more labels fit along an axis, and no more characters of one.
+_MOST_LABELS, _LONGEST_LABEL = 26, 30
 
 
 def input_fit(
@@ -18,28 +22,43 @@ def input_fit(
 ) -> Axes:
     """An input's observations against the fitted distribution function and its 95% band.
 
-    ``column`` picks a marginal of a `Copula` or `MultivariateNormal`; the default is the first.
+    Categories and counts are shown as bars. ``column`` picks a marginal of a `Copula` or
+    `MultivariateNormal`; the default is the first.
     """
-    findings = result.findings
-    fit, (low, middle, high) = display.input_fit(findings.propagation.space, name, column)
-    ax, title = axes(ax), name if fit.column is None else f"{name}.{fit.column}"
-    if fit.labels is not None:
-        places = np.arange(len(fit.labels))
-        ax.bar(places, fit.observed, color=GREY, label=f"{fit.count:,} observations")
-        errors = np.abs([middle - low, high - middle])
-        ax.errorbar(places, middle, errors, fmt="o", color=BLUE, label="fit, with 95% range")
-        ax.set_xticks(places, [literal(label) for label in fit.labels])
+    space = result.findings.propagation.space
+    fit, band = display.input_fit(space, name, column)
+    ax, title = axes(ax), literal(name if fit.column is None else f"{name}.{fit.column}")
+    size = space.blocks[name].input.data_size()
+    if fit.labels is None:
+        _curves(ax, fit, band, f"data: {size}")
+        ax.set(xlabel=title, ylabel="Cumulative probability")
     else:
-        step: Any = "post" if fit.stepped else None
-        ax.fill_between(fit.x, low, high, step=step, color=BLUE, alpha=0.2, lw=0, label="95% band")
-        ax.plot(
-            fit.x,
-            middle,
-            drawstyle="steps-post" if step else "default",
-            color=BLUE,
-            label="fit",
-        )
-        ax.ecdf(fit.observed, color="black", lw=1, label=f"{fit.count:,} observations")
-    ax.set(xlabel=literal(title), ylabel="Probability" if fit.labels else "Cumulative probability")
-    ax.legend(frameon=False)
+        _bars(ax, fit, fit.labels, band, f"data: {size}")
+        ax.set(xlabel=fit.measure, ylabel=title)
+    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
     return ax
+
+
+def _bars(ax: Axes, fit: Fitted, labels: list[Any], band: Any, caption: str) -> None:
+    low, middle, high = band
+    places = np.arange(len(labels))
+    ax.barh(places, fit.observed, color=GREY, label=caption)
+    errors = np.abs([middle - low, high - middle])
+    ax.errorbar(middle, places, xerr=errors, fmt="o", color=BLUE, label="fit, with 95% range")
+    shown = places[:: -(-len(places) // _MOST_LABELS)]
+    ax.set_yticks(shown, [literal(_shortened(str(labels[i]))) for i in shown])
+    margin = max(0.6, 2 - len(labels) / 2)  # A lone bar would fill the plot.
+    ax.set_ylim(len(labels) - 1 + margin, -margin)
+
+
+def _shortened(label: str) -> str:
+    half = _LONGEST_LABEL // 2
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[1 - half :]}"
+
+
+def _curves(ax: Axes, fit: Fitted, band: Any, caption: str) -> None:
+    low, middle, high = band
+    step: Any = "post" if fit.stepped else None
+    ax.fill_between(fit.x, low, high, step=step, color=BLUE, alpha=0.2, lw=0, label="95% band")
+    ax.plot(fit.x, middle, drawstyle="steps-post" if step else "default", color=BLUE, label="fit")
+    ax.ecdf(fit.observed, color="black", lw=1, label=caption)

@@ -1,0 +1,241 @@
+"""Families for counts of events."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array, stream
+from ...errors import BayesUQWarning
+from .. import validation
+from ..base import Fitted
+from ..replicates import Events
+from ..sampling.bootstrap import smoothing
+from ..sampling.conjugate import GammaPosterior
+from . import counts, resampling, tallies
+from .arguments import explained
+from .continuous import GammaRate
+from .family import Family
+
+#: A negative binomial whose variance exceeds its mean by this fraction stands in for a Poisson.
+POISSON_LIMIT = 1e-6
+
+
+class Poisson(GammaRate):
+    """Counts of random events, with parameter ``rate``.
+
+    Parameters
+    ----------
+    data, prior, sampler
+        As for every `Family`. The conjugate prior is ``Prior("Gamma", alpha=, beta=)``.
+    events, exposure : number or list, optional
+        In place of ``data``: so many events over so much time, length or use. Lists give a row
+        for each period or site, and one exposure beside a list of events is that of every row.
+        The rate, a sampled count and "one more observation" are all for one unit of exposure.
+
+    Examples
+    --------
+    >>> leaks = bq.Poisson(events=7, exposure=3.5)  # In 3.5 years.
+    >>> leaks.estimate()
+    array([2.])
+    """
+
+    tally = tallies.Level()
+    discrete = True
+    needs_spread = False
+
+    @explained
+    def __init__(
+        self,
+        data: Any = None,
+        *,
+        events: Any = None,
+        exposure: Any = None,
+        prior: Any = None,
+        rounded_to: float | None = None,
+        sampler: str = "auto",
+    ) -> None:
+        super().__init__(data, prior=prior, rounded_to=rounded_to, sampler=sampler)
+        self._totals = validation.snapshot({"events": events, "exposure": exposure})
+        self.counted = events is not None or exposure is not None
+
+    @cached_property
+    def rows(self) -> tuple[Array, Array]:
+        """The events of each row of the data, and its exposure."""
+        if not self.counted:
+            return self.data, np.ones(len(self.data))
+        counts.require_one_form("Poisson", self.given, **self._totals)
+        events, exposure = self._totals.values()
+        return counts.events_of("Poisson", events, "exposure", exposure)
+
+    @property
+    def events(self) -> float:
+        """All events that were seen."""
+        return float(self.rows[0].sum())
+
+    @property
+    def observations(self) -> Any:
+        exposure = float(self.rows[1].sum())
+        return int(exposure) if exposure.is_integer() else exposure
+
+    def sample_size(self) -> float:
+        return self.events if self.counted else self.observations
+
+    def data_size(self) -> str:
+        if not self.counted:
+            return super().data_size()
+        return f"{self.events:,.0f} events in {self.observations:,.10g} units"
+
+    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
+        return rng.poisson(theta[0], size)
+
+    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
+        return stats.poisson, theta
+
+    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
+        return pm.Poisson, {"mu": theta[0]}
+
+    def moments(self, *theta: Any) -> tuple[Any, Any]:
+        return theta[0], np.sqrt(theta[0])
+
+    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
+        return (mean,)
+
+    def valid(self, *theta: Any) -> Any:
+        return theta[0] >= 0
+
+    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
+        return (np.sqrt(theta[0]),)
+
+    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
+        return (coordinates[0] ** 2,)
+
+    def conjugate(self, weight: float = 1.0) -> GammaPosterior | None:
+        if (prior := self.gamma_prior(0.5)) is None:
+            return None
+        return GammaPosterior(
+            prior[0] + weight * self.events, prior[1] + weight * self.observations
+        )
+
+    def prior_observations(self) -> float:
+        return (self.gamma_prior(0.5) or (0.0, 0.0))[1]
+
+    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
+        return (pm.HalfFlat("root_rate") ** 2 / constants.get("exposure", 1),)
+
+    def model_data(self, *, brief: bool = False) -> dict[str, Any]:
+        if not self.counted:
+            return super().model_data(brief=brief)
+        return {"observed": np.array([self.events]), "exposure": np.asarray(self.rows[1].sum())}
+
+    def observe(self, pm: Any, held: dict[str, Any], theta: tuple[Any, ...]) -> None:
+        super().observe(pm, held, (theta[0] * held["exposure"],) if self.counted else theta)
+
+    def estimate(self) -> Array:
+        return np.array([self.events / self.observations])
+
+    def own_replicates(self) -> Events:
+        return Events(self.events, self.observations, 0.5)
+
+    def plain_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
+        if not self.counted:
+            return super().plain_bootstrap(count, rng)
+        return self._resampled_events(count, 0.0, rng)[:, None] / self.observations
+
+    def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
+        if self.counted:
+            totals = self._resampled_events(count, smoothing(len(self.rows[0])), rng)
+        else:
+            totals = resampling.smoothed_resamples(self, count, rng).sum(axis=1)
+        # Totals are spread over (n, n + 1), so that a few zeros do not rule out every rate.
+        totals = totals + rng.random(count)
+        root = 2 * np.sqrt(self.events + rng.random(count)) - np.sqrt(totals)
+        return root[:, None] ** 2 / self.observations
+
+    def _resampled_events(self, count: int, fitted: float, rng: np.random.Generator) -> Array:
+        """Events over the same exposure, in resamples with this share of rows from the fit.
+
+        A single row shows no variation, so all of it comes from the fit.
+        """
+        events, exposure = self.rows
+        if len(events) == 1:
+            return rng.poisson(self.events, count).astype(float)
+        picks = rng.integers(len(events), size=(count, len(events)))
+        fresh = rng.poisson(self.estimate() * exposure[picks])
+        seen = np.where(rng.random(picks.shape) < fitted, fresh, events[picks])
+        return np.asarray(seen.sum(axis=1) / exposure[picks].sum(axis=1) * self.observations)
+
+    def resampled_rows(self) -> int:
+        return len(self.rows[0])
+
+    def check(self) -> list[BayesUQWarning]:
+        return counts.row_warnings(*self.rows, trials=False) if self.counted else super().check()
+
+    def data_mean(self) -> float:
+        return float(self.estimate()[0])
+
+    def fitted(self, values: Array, column: str | None) -> Fitted:
+        if not self.counted:
+            return super().fitted(values, column)
+        events, exposure = self.rows
+        labels, rates = ["all events"], values
+        if len(events) > 1:  # Each row is set against what the fit expects of so short a row.
+            labels = [str(row + 1) for row in range(len(events))]
+            rates = stream(0, "fit").poisson(values * exposure) / exposure
+        seen = events / exposure
+        measure = "Events per unit of exposure"
+        return Fitted(len(events), seen, seen, rates, True, labels, measure=measure)
+
+    def data_record(self) -> dict[str, Any]:
+        if not self.counted:
+            return super().data_record()
+        return dict(zip(("events", "exposure"), self.rows, strict=True))
+
+
+class NegativeBinomial(Family):
+    """Counts that vary more than a Poisson: variance ``mean + mean**2 / size``.
+
+    Moment matching takes a variance at or below the mean as the Poisson limit.
+    """
+
+    tally = tallies.MomentsOnly()
+    names = ("mean", "size")
+    support = (0.0, np.inf)
+    closed = True
+    discrete = True
+
+    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
+        return rng.poisson(rng.gamma(theta[1], theta[0] / theta[1], size))
+
+    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
+        return stats.nbinom, (theta[1], theta[1] / (theta[0] + theta[1]))
+
+    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
+        return pm.NegativeBinomial, {"mu": theta[0], "alpha": theta[1]}
+
+    def moments(self, *theta: Any) -> tuple[Any, Any]:
+        return theta[0], np.sqrt(theta[0] + theta[0] ** 2 / theta[1])
+
+    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
+        return mean, mean / np.maximum(sd**2 / mean - 1, POISSON_LIMIT)
+
+    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
+        return np.log(theta[0]), np.log1p(theta[0] / theta[1])
+
+    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
+        mean = np.exp(coordinates[0])
+        return mean, mean / np.maximum(np.expm1(coordinates[1]), POISSON_LIMIT)
+
+    def standard_error(self, *theta: Any) -> Any:
+        return np.sqrt(1 / theta[0] + 1 / theta[1])
+
+    def constants(self, data: Array) -> dict[str, Any]:
+        return {"count": float(len(data)), "centre": data.mean()}
+
+    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
+        cv = pm.Exponential("rate_cv", 1.0)
+        error = pm.math.sqrt((1 / constants["centre"] + cv**2) / constants["count"])
+        pm.Potential("flat_log_mean", pm.math.log(error))
+        return constants["centre"] * pm.math.exp(pm.Flat("errors") * error), cv**-2
