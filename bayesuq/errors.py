@@ -62,6 +62,10 @@ class TargetWarning(BayesUQWarning):
     """The runs cannot support the quantile or the ratio that was asked for."""
 
 
+class LimitWarning(BayesUQWarning):
+    """No choice meets the limits of a decision."""
+
+
 class HeavyTailWarning(BayesUQWarning):
     """A few draws dominate a variance, so a robust one is reported."""
 

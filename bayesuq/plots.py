@@ -1,6 +1,7 @@
 """Plots of results. Each takes ``ax=`` and returns the Axes."""
 
 from .reporting.plots.batch import batch_cost, yield_posterior
+from .reporting.plots.decision import decision
 from .reporting.plots.distribution import distribution
 from .reporting.plots.input_fit import input_fit
 from .reporting.plots.leave_one_out import leave_one_out
@@ -10,6 +11,7 @@ from .reporting.plots.value_of_data import value_of_data
 
 __all__ = [
     "batch_cost",
+    "decision",
     "distribution",
     "input_fit",
     "leave_one_out",

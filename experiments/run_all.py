@@ -19,6 +19,7 @@ STUDIES = (
     "small_samples",
     "hard_models",
     "unseen",
+    "decisions",
 )
 BENCHMARKS = ("benchmark", "benchmark_batch_size")
 

@@ -26,6 +26,16 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
     assert low < namespace["result"].estimate < high
 
 
+def test_the_page_on_deciding_runs():
+    namespace = {}
+    for code in re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/deciding.md").read_text("utf-8"), re.S
+    ):
+        exec(code.replace("bq.plots.decision(policy)", ""), namespace)
+    assert namespace["policy"].best["s"] < namespace["policy"].best["S"]
+    assert namespace["staffing"].best["staff"] > namespace["staffing"].plug_in["staff"]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):

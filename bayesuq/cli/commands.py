@@ -27,7 +27,17 @@ from ..tables.files import find_column, read_data, write_csv
 from . import batch_command
 from .studyfile import StudyFile
 
-_RUN_KEYS = ("runs", "points", "replications", "simulation_share", "output", "workers", "on_error")
+_RUN_KEYS = (
+    "runs",
+    "points",
+    "replications",
+    "simulation_share",
+    "output",
+    "workers",
+    "on_error",
+    "goal",
+    "limits",
+)
 _PLAN_KEYS = ("budget", "width", "run_cost")
 
 
@@ -201,14 +211,15 @@ def _ask(args: argparse.Namespace) -> None:
         raise FileError(f"{args.table} exists and may hold outputs. Choose another name.")
     first = not _state(file).exists()
     study = _continued(file, may_start=True)
+    aim = file.given("output", "goal", "limits") if file.given("goal", "limits") else {}
     if first and args.runs is None:
         if not file.given("runs", "points"):
             raise InputError(
                 "Give the number of runs: --runs 500, or runs = 500 in the study file."
             )
-        todo = study.ask(**file.given("runs", "points", "replications"))
+        todo = study.ask(**file.given("runs", "points", "replications"), **aim)
     else:
-        todo = study.ask(args.runs)
+        todo = study.ask(args.runs, **aim)
     if todo.empty:
         raise InputError("Every run has been told. Plan more with --runs, or use bayesuq analyze.")
     write_csv(todo, args.table)
@@ -242,7 +253,7 @@ def _tell(args: argparse.Namespace) -> None:
 def _show(study: Study, file: StudyFile, args: argparse.Namespace) -> None:
     output, level = args.output or file.settings.get("output"), file.settings.get("level", 0.95)
     if any(one.choice() for one in study.inputs.values()):
-        decision = study.decide(output)
+        decision = study.decide(output, **file.given("goal", "limits"))
         print(json.dumps(decision.to_dict(), indent=2) if args.json else decision)
         if args.report is not None:
             raise InputError("A report needs an interval, which a study with a decision lacks.")

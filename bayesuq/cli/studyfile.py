@@ -32,6 +32,8 @@ _TOP: dict[str, Any] = {
     **dict.fromkeys(
         ("timeout", "simulation_share", "level", "budget", "width", "run_cost"), NUMBER
     ),
+    "goal": str,
+    "limits": (str, list, dict),
     "command": list,
     "inputs": dict,
 }
@@ -52,13 +54,14 @@ _KEYS: dict[str, dict[str, Any]] = {
     "Posterior": {**_FILE, "columns": list, "distribution": str, "observations": int},
     "Known": {"value": NUMBER, "distribution": str, "params": dict},
     "Uncertain": stated_inputs.UNCERTAIN_KEYS,
-    "Decision": {"low": NUMBER, "high": NUMBER, "integer": bool},
+    "Decision": {"low": NUMBER, "high": NUMBER, "integer": bool, "above": str},
 }
 _WORDS = {
     str: "text in quotes",
     NUMBER: "a number",
     int: "a whole number",
     bool: "true or false",
+    (str, list, dict): 'text such as "wait <= 5", or a list or table of such',
     (bool, str): "true, false or text in quotes",
 }
 #: The readers' messages name Python's keywords; these say the same in TOML.

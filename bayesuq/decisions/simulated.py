@@ -1,116 +1,161 @@
-"""Joint estimation-optimization when the cost comes from a simulation."""
+"""The result of `Study.decide`: the best values of decision variables, by simulation."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
-from .._arrays import Array
-from ..analysis.propagation import Propagation
-from ..errors import BayesUQWarning, ExtrapolationWarning
-
-#: Values on the curve; the draws behind a cost; those behind its error, which costs their square.
-_GRID, _DRAWS, _ERROR_DRAWS = 41, 4000, 200
+from ..analysis.choices.findings import DecisionFindings
+from ..errors import BayesUQWarning
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SimulatedDecision:
-    """The value of a `Decision` with the lowest simulated cost, averaged over all draws.
+    """The values of a study's `Decision` variables with the best output, averaged over all draws.
+
+    Print it for a summary in words.
 
     Attributes
     ----------
-    name : str
-    quantity, expected_cost : float
-    standard_error : float
-        Of ``expected_cost``, from the limited runs.
-    plug_in_quantity, plug_in_cost : float
-        The choice if the point estimates were the truth, and its cost over all draws.
-    curve : DataFrame
-        ``expected_cost`` against ``quantity``.
     warnings : tuple of BayesUQWarning
+
+    Examples
+    --------
+    >>> inputs = {"demand": bq.Poisson([7, 4, 6, 9, 5, 6, 8, 3]), "stock": bq.Decision(0, 15)}
+    >>> def sales(x, rng):
+    ...     sold = min(x["demand"].sample(), x["stock"].sample())
+    ...     return {"profit": 2 * sold - x["stock"].sample()}
+    >>> choice = bq.Study(inputs, rng=1).run(sales, 600, goal="max").decide()
+    >>> 4 < choice.best["stock"] < 8
+    True
     """
 
-    name: str
-    quantity: float
-    expected_cost: float
-    standard_error: float
-    plug_in_quantity: float
-    plug_in_cost: float
-    curve: pd.DataFrame = field(repr=False)
-    warnings: tuple[BayesUQWarning, ...] = field(repr=False)
+    findings: DecisionFindings
+    warnings: tuple[BayesUQWarning, ...]
+    text: str = field(repr=False)
+
+    @property
+    def best(self) -> dict[str, float]:
+        """The value of each variable; the nearest to meeting the limits if none does."""
+        return self.findings.options.named(self.findings.best)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether `best` meets every limit with its probability."""
+        return self.findings.feasible
+
+    @property
+    def settled(self) -> bool:
+        """Whether the runs rule out every other choice; `table` lists those that they do not."""
+        return not len(self.findings.rivals)
+
+    @property
+    def output(self) -> str:
+        """The output that is optimised."""
+        return self.findings.aim.output
+
+    @property
+    def goal(self) -> str:
+        """Whether that is made least, "min", or greatest, "max"."""
+        return self.findings.aim.goal
+
+    @property
+    def expected_cost(self) -> float:
+        """The output at `best`, averaged over all draws, whichever the goal."""
+        return self.findings.expected_best
+
+    @property
+    def standard_error(self) -> float:
+        """Of `expected_cost`, from the limited runs, allowing for the winner's bias."""
+        return self.findings.standard_error
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """A row a limit: the ``expected`` output, its ``probability``, and that ``required``."""
+        return self.findings.limits.copy()
+
+    @property
+    def plug_in(self) -> dict[str, float]:
+        """The choice if the point estimates were the truth."""
+        return self.findings.options.named(self.findings.plug_in)
+
+    @property
+    def plug_in_cost(self) -> float:
+        """The output at `plug_in`, averaged over all draws."""
+        return self.findings.expected_plug_in
+
+    @property
+    def name(self) -> str:
+        """The name of the only variable."""
+        if len(names := self.findings.options.names) > 1:
+            raise AttributeError(
+                f"There are several decision variables, {names}: use .best and .plug_in, which "
+                "have the value of each."
+            )
+        return names[0]
+
+    @property
+    def quantity(self) -> float:
+        """The best value of the only variable. With several, use `best`."""
+        return float(self.best[self.name])
+
+    @property
+    def plug_in_quantity(self) -> float:
+        """The value of the only variable in `plug_in`."""
+        return float(self.plug_in[self.name])
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """``expected_cost`` against ``quantity``; with several, of each ``variable`` in turn."""
+        parts = []
+        for j, name in enumerate(self.findings.options.names):
+            values = self.findings.along(j)
+            costs = self.findings.expected(values)
+            parts.append({"variable": name, "quantity": values[:, j], "expected_cost": costs})
+        curve = pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+        return curve if len(parts) > 1 else curve.drop(columns="variable")
+
+    def table(self) -> pd.DataFrame:
+        """The choice, and then the choices that are still in doubt, the likeliest first.
+
+        Returns
+        -------
+        DataFrame
+            A column for each variable; ``expected_cost``; ``p_better``, the chance that unlimited
+            runs would prefer the row to the choice; and the probability that each limit holds.
+            Among very many choices, the rows are a sample.
+        """
+        findings = self.findings
+        rows = np.append(0, findings.rivals)
+        values = findings.contest.values[rows]
+        table = pd.DataFrame([findings.options.named(option) for option in values])
+        table["expected_cost"] = findings.expected(values)
+        table["p_better"] = findings.contest.p_better[rows]
+        chances = findings.scorer.probabilities(values).T
+        for limit, chance in zip(findings.aim.limits, chances, strict=True):
+            table[f"P({limit})"] = chance
+        return table
 
     def to_dict(self) -> dict[str, Any]:
         """The decision as JSON values."""
-        notes = [{"category": type(w).__name__, "message": str(w)} for w in self.warnings]
-        return {key: value for key, value in vars(self).items() if key != "curve"} | {
-            "warnings": notes
+        keys = ["name", "quantity", "plug_in_quantity"] if len(self.best) == 1 else []
+        keys += ["best", "feasible", "settled", "output", "goal", "expected_cost"]
+        keys += ["standard_error", "plug_in", "plug_in_cost"]
+        return {key: getattr(self, key) for key in keys} | {
+            "limits": self.limits.to_dict("index"),
+            "in_doubt": self.table().iloc[1:].to_dict("records"),
+            "warnings": [{"category": type(w).__name__, "message": str(w)} for w in self.warnings],
         }
 
+    def __repr__(self) -> str:
+        return (
+            f"SimulatedDecision(best={self.best}, expected_cost={self.expected_cost:.6g}, "
+            f"standard_error={self.standard_error:.2g}, feasible={self.feasible})"
+        )
+
     def __str__(self) -> str:
-        return "\n".join(
-            [
-                f"Best {self.name}: {self.quantity:.4g}, at an expected cost of "
-                f"{self.expected_cost:.5g} (simulation error {self.standard_error:.2g}).",
-                f"Ignoring parameter uncertainty would choose {self.plug_in_quantity:.4g}, and "
-                f"cost {self.plug_in_cost - self.expected_cost:.3g} more.",
-                *(f"{type(note).__name__}: {note}" for note in self.warnings),
-            ]
-        )
-
-
-def decide(propagation: Propagation, name: str, notes: list[BayesUQWarning]) -> SimulatedDecision:
-    """Minimise the metamodel's cost averaged over the draws (Akcay and Martagan 2017, eq. 9)."""
-    space = propagation.space
-    block, column = space.blocks[name], space.columns[name].start
-    variable = block.input.choice()
-    assert variable is not None
-    draws = space.X[:: max(1, len(space.X) // _DRAWS)]
-
-    def at(quantity: float, X: Array) -> Array:
-        X = X.copy()
-        X[:, column] = block.locate(np.array([[quantity]]))[0, 0]
-        return X
-
-    def cost(quantity: float, X: Array) -> float:
-        return float(propagation.predict_mean(at(quantity, X)).mean())
-
-    grid = np.unique(block.input.from_coordinates(np.linspace(variable.low, variable.high, _GRID)))
-
-    def best(X: Array) -> tuple[float, Array]:
-        costs = np.array([cost(q, X) for q in grid])
-        i = int(np.argmin(costs))
-        bounds = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
-        options = {"xatol": 1e-4 * (bounds[1] - bounds[0])}
-        found = optimize.minimize_scalar(cost, bounds=bounds, args=(X,), options=options).x
-        nearby = [np.floor(found), np.ceil(found)] if variable.integer else [found]
-        return float(min([grid[i], *nearby], key=lambda q: cost(q, X))), costs
-
-    quantity, costs = best(draws)
-    plug_in = best(space.estimate.X)[0]
-    if quantity in (variable.low, variable.high):
-        message = (
-            f"The best {name} is {quantity:g}, an end of its range ({variable.low:g} to "
-            f"{variable.high:g}). If values beyond it are possible, widen the range."
-        )
-        notes = [*notes, ExtrapolationWarning(message)]
-    return SimulatedDecision(
-        name,
-        quantity,
-        cost(quantity, draws),
-        _standard_error(propagation, at(quantity, draws[:: max(1, len(draws) // _ERROR_DRAWS)])),
-        plug_in,
-        cost(plug_in, draws),
-        pd.DataFrame({"quantity": grid, "expected_cost": costs}),
-        tuple(notes),
-    )
-
-
-def _standard_error(propagation: Propagation, X: Array) -> float:
-    surface = propagation.surface
-    weights = surface.link.slope(surface.mean(X)) / len(X)
-    variance = float(weights @ surface.covariance(X) @ weights)
-    return float(np.sqrt(max(variance, 0.0)))
+        return "\n".join([self.text, *(f"{type(w).__name__}: {w}" for w in self.warnings)])

@@ -12,6 +12,7 @@ import pandas as pd
 from .._arrays import Array, stream
 from ..errors import WITHOUT_DATA, InputError
 from ..inputs.base import MAX_NUMBERS, Distribution, Draws, Input
+from ..inputs.decision import ordered_choices
 from ..inputs.replicates import Replicates
 from ..procedures import Procedure
 from .scores import ScoreChart
@@ -184,9 +185,9 @@ class Space:
         return any(block.input.partial for block in self.blocks.values())
 
     @property
-    def decision(self) -> str | None:
-        """The name of the decision variable, if there is one."""
-        return next((n for n, b in self.blocks.items() if b.input.choice()), None)
+    def decisions(self) -> list[str]:
+        """The names of the decision variables."""
+        return [name for name, block in self.blocks.items() if block.input.choice()]
 
     @property
     def labels(self) -> list[str]:
@@ -242,9 +243,7 @@ def check_inputs(inputs: object, draws: int) -> dict[str, Input]:
             one.validate()
         except InputError as error:
             raise InputError(f"Input {name!r}: {error}") from None
-    decisions = [name for name, one in inputs.items() if one.choice()]
-    if len(decisions) > 1:
-        raise InputError(f"A study can have one Decision; got {decisions}.")
+    ordered_choices(inputs)
     parameters = sum(len(one.parameters) for one in inputs.values())
     if parameters > MAX_PARAMETERS or parameters * draws > MAX_NUMBERS:
         raise InputError(

@@ -78,11 +78,12 @@ class LaplaceMoments:
 
 @dataclass(frozen=True)
 class Choice:
-    """The values that a decision variable may take."""
+    """The values that a decision variable may take; it must exceed the one named ``above``."""
 
     low: float
     high: float
     integer: bool
+    above: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,13 +106,13 @@ def _steered(
         allocation.even_split(runs, batches),
         existing,
         new_limit,
-        _success(ledger, fits, candidates),
+        success_chances(ledger, fits, candidates),
     )
     chosen = np.flatnonzero(counts[existing:])
     return Stage(fresh[chosen], np.append(counts[:existing], counts[existing:][chosen]))
 
 
-def _success(ledger: Ledger, fits: list[InterimFit], candidates: Array) -> Array | float:
+def success_chances(ledger: Ledger, fits: list[InterimFit], candidates: Array) -> Array | float:
     """The chance of a value from a run at each candidate, by the nearest points tried."""
     size = len(ledger.points)
     made = np.bincount(ledger.point, np.isin(ledger.status, (DONE, FAILED)), size)

@@ -11,6 +11,7 @@ from .._arrays import Array, stream, whole
 from ..analysis.targets import Contributions
 from ..design import allocation
 from ..design.ellipsoid import Ellipsoid, covering_ellipsoid, ellipsoid_points, point_count
+from ..design.options import with_allowed_options
 from ..design.points import spread_points
 from ..design.space import Space
 from ..errors import InputError
@@ -50,12 +51,14 @@ class Schedule:
         fixed = request.settings.points is not None or not self.procedure.sequential_design
         if fixed and self.space.dimension:
             stage = None if request.stage_ends else self._one_stage(ledger)
-        elif self.space.decision is not None:
+        elif self.space.decisions:
             stage = next_decision_stage(self.space, ledger, self.entropy)
         else:
             stage = next_stage(self.space, ledger, self.entropy, steering)
         if stage is not None:
-            ledger.add_stage(stage.points, stage.counts, self.entropy)
+            rng = stream(self.entropy, "options", len(ledger))
+            points = with_allowed_options(self.space, stage.points, rng)
+            ledger.add_stage(points, stage.counts, self.entropy)
         return stage is not None
 
     def _one_stage(self, ledger: Ledger) -> Stage:

@@ -48,6 +48,8 @@ def _takes_over(ledger: Ledger, stored: Request, new: Request) -> bool:
         settings = replace(settings, output=new.settings.output)
     if ledger.outputs and settings.per not in (None, *ledger.outputs):
         settings = replace(settings, per=new.settings.per)
+    if not stored.finished and stored.first_run == 0 and len(stored.stage_ends) <= 1:
+        settings = replace(settings, aim=new.settings.aim)  # No aim has steered a run yet.
     if settings != new.settings:
         return False
     stored.settings = settings

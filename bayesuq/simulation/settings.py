@@ -29,6 +29,8 @@ class RunSettings:
     quantile : float or None
     per : str or None
         The stages are steered for that quantile of the output, or its ratio to this other one.
+    aim : dict or None
+        What the call says of a decision's output, goal and limits.
     """
 
     runs: int
@@ -38,6 +40,7 @@ class RunSettings:
     ask: bool = False
     quantile: float | None = None
     per: str | None = None
+    aim: dict[str, Any] | None = None
 
     @classmethod
     def checked(
@@ -67,7 +70,7 @@ class RunSettings:
     def record(self) -> dict[str, Any]:
         """The settings as a saved study holds them; the constructor takes them back."""
         record = asdict(self)
-        for optional in ("ask", "quantile", "per"):
+        for optional in ("ask", "quantile", "per", "aim"):
             if not record[optional]:
                 del record[optional]
         return record

@@ -8,7 +8,14 @@ from ..analysis import trust
 from ..analysis.findings import Findings, Provenance
 from ..analysis.propagation import can_fit, propagate
 from ..analysis.targets import Contributions, Target, target_of
-from ..errors import AmbiguityWarning, BayesUQWarning, InputError, RepairWarning, emit
+from ..errors import (
+    AmbiguityWarning,
+    BayesUQWarning,
+    HeavyTailWarning,
+    InputError,
+    RepairWarning,
+    emit,
+)
 from ..simulation.checks import run_warnings
 from ..simulation.ledger import DONE, FAILED, Ledger
 from ..simulation.outputs import SUMMARY_ADVICE, first_output, split
@@ -38,7 +45,9 @@ def analysed(study: Stored, target: Target) -> tuple[Findings, list[BayesUQWarni
     findings = Findings(
         target, propagation, runs.points, provenance, list(study.warnings), contributions.readout
     )
-    if study.space.decision is None:
+    if study.space.decisions:  # A decision reports no variance, and no interval.
+        notes = [note for note in notes if not isinstance(note, HeavyTailWarning)]
+    else:
         notes += trust.interval_warnings(findings.intervals)
     findings.notes += notes
     return findings, notes

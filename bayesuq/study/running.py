@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..sequential.deciding import aim_of
 from ..sequential.schedule import Schedule
 from ..simulation.contract import Simulator
 from ..simulation.ledger import PENDING
@@ -36,6 +37,8 @@ def carry_out(
             checkpoint.follow(study, (len(ledger), made))
         bar.update(made)
         ledger.require_output(settings.output, settings.per)
+        if settings.aim is not None and ledger.outputs:
+            aim_of(study.space, ledger)  # It refuses a misspelt output.
 
     try:
         with bar:

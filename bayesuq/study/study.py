@@ -15,7 +15,7 @@ import pandas as pd
 from .._arrays import Seed, entropy_of, fraction, whole
 from ..analysis.findings import Findings
 from ..analysis.targets import Target
-from ..decisions.simulated import SimulatedDecision, decide
+from ..decisions.simulated import SimulatedDecision
 from ..design.space import Points, Space, check_inputs
 from ..errors import (
     BayesUQWarning,
@@ -30,6 +30,7 @@ from ..procedures import procedure_named
 from ..result import Result
 from ..sequential.schedule import Schedule
 from ..simulation import calls, exchange
+from ..simulation.aim import Limits, stated
 from ..simulation.contract import Simulator, call, check_simulator, is_vectorized
 from ..simulation.executors import open_pool
 from ..simulation.fingerprint import fingerprint
@@ -40,6 +41,7 @@ from ..simulation.settings import RunSettings
 from ..storage import archive
 from ..storage.checkpoint import Checkpoint
 from .analysing import findings_of, requested_target
+from .deciding import decision_of, with_aim
 from .running import carry_out
 from .table import chosen_outputs, tabulate
 
@@ -154,6 +156,8 @@ class Study:
         output: str | None = None,
         quantile: float | None = None,
         per: str | None = None,
+        goal: str | None = None,
+        limits: Limits | None = None,
         workers: int | None = None,
         executor: Any = None,
         checkpoint: Path | None = None,
@@ -177,6 +181,8 @@ class Study:
             counts once, and takes any places left with elements spread along it.
         quantile, per
             Steer for this target of `analyze`, in place of a mean.
+        goal, limits : optional
+            As for `decide`. They steer the stages, and the study remembers them, with ``output``.
         workers : int, optional
             Local processes.
         executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -200,6 +206,7 @@ class Study:
             quantile=quantile,
             per=per,
         )
+        settings = with_aim(settings, self.inputs, self.outputs, output, goal, limits)
         store = None if checkpoint is None else self._open_checkpoint(checkpoint)
         with open_pool(workers, executor) as pool:
             index = self._begin(settings, fingerprint(simulator), own_seeding(simulator))
@@ -238,9 +245,18 @@ class Study:
         return index
 
     def ask(
-        self, runs: int | None = None, *, points: int | None = None, replications: int | None = None
+        self,
+        runs: int | None = None,
+        *,
+        points: int | None = None,
+        replications: int | None = None,
+        output: str | None = None,
+        goal: str | None = None,
+        limits: Limits | None = None,
     ) -> pd.DataFrame:
         """Plan runs for a simulator outside Python; with no arguments, list those still open.
+
+        The arguments are those of `run`.
 
         Returns
         -------
@@ -254,7 +270,7 @@ class Study:
         settings = RunSettings.checked(
             self._procedure, runs, points=points, replications=replications, ask=True
         )
-        index = self._begin(settings)
+        index = self._begin(with_aim(settings, self.inputs, self.outputs, output, goal, limits))
         ledger = self._ledger
         if not ledger.requests[index].stage_ends:
             self._schedule.extend(ledger)
@@ -370,20 +386,31 @@ class Study:
         return table
 
     def _require_no_decision(self) -> None:
-        if self._space.decision is not None:
+        if self._space.decisions:
             raise InputError(
-                f"Input {self._space.decision!r} is a Decision, so use study.decide(). For an "
+                f"Input {self._space.decisions[0]!r} is a Decision, so use study.decide(). For an "
                 "interval at one value of it, make a study with bq.Known(value) in its place."
             )
 
-    def decide(self, output: str | None = None) -> SimulatedDecision:
-        """The value of the study's `Decision` with the lowest mean output over all draws."""
-        if self._space.decision is None:
-            raise InputError("No input is a decision. Add one, such as bq.Decision(0, 100).")
-        findings = self._findings(output)
-        decision = decide(findings.propagation, self._space.decision, findings.notes)
-        emit(decision.warnings[len(findings.notes) :])
-        return decision
+    def decide(
+        self, output: str | None = None, *, goal: str | None = None, limits: Limits | None = None
+    ) -> SimulatedDecision:
+        """The values of the `Decision` inputs with the best mean output over all draws.
+
+        What is left out is as last given to `run` or `ask` with a goal or limits.
+
+        Parameters
+        ----------
+        output : str, optional
+            An output, or a decision variable. The default is the first output without a limit.
+        goal : {"min", "max"}, optional
+            "min" by default.
+        limits : str, list or dict, optional
+            On the true means of outputs: ``"wait <= 5"`` must hold with probability 0.95, and
+            ``{"wait <= 5": 0.9}`` with 0.9. ``[]`` lifts all limits.
+        """
+        study = replace(self._stored(), ledger=self._visible)
+        return decision_of(study, stated(output, goal, limits))
 
     def _findings(self, output: str | Target | None) -> Findings:
         return findings_of(replace(self._stored(), ledger=self._visible), output)
