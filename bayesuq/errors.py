@@ -59,7 +59,7 @@ class ExtrapolationWarning(BayesUQWarning):
 
 
 class TargetWarning(BayesUQWarning):
-    """The runs cannot support the quantile or the ratio that was asked for."""
+    """The runs or the data cannot support the quantile or the ratio that was asked for."""
 
 
 class LimitWarning(BayesUQWarning):

@@ -1,5 +1,6 @@
 """Plots of results. Each takes ``ax=`` and returns the Axes."""
 
+from .reporting.plots.band import band
 from .reporting.plots.batch import batch_cost, yield_posterior
 from .reporting.plots.decision import decision
 from .reporting.plots.distribution import distribution
@@ -10,6 +11,7 @@ from .reporting.plots.shares import shares
 from .reporting.plots.value_of_data import value_of_data
 
 __all__ = [
+    "band",
     "batch_cost",
     "decision",
     "distribution",

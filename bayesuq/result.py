@@ -19,6 +19,7 @@ from .inputs.sampling import nuts
 from .metamodel.kriging import LeaveOneOut
 from .reporting import summary
 from .reporting.numbers import records
+from .reporting.overview import Overview
 from .reporting.report import write_report
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """What the data and the runs say about the true mean of one output.
+    """What the data and the runs say about the true mean of one output, or its quantile or ratio.
 
     Print it for a summary. Nothing here runs the simulator again.
 
@@ -47,7 +48,7 @@ class Result:
 
     @property
     def estimate(self) -> float:
-        """The estimate of the true mean output: a median, calibrated with the interval."""
+        """The estimate of the true value: a median, calibrated with the interval."""
         return self.findings.intervals.estimate
 
     @property
@@ -105,7 +106,7 @@ class Result:
     def interval(
         self, level: float = 0.95, *, simulation_error: bool = True, calibrated: bool = True
     ) -> tuple[float, float]:
-        """The interval for the true mean output, as ``(low, high)``.
+        """The interval for the true mean, quantile or ratio, as ``(low, high)``.
 
         Parameters
         ----------
@@ -297,6 +298,7 @@ class Result:
         advice, variance = self._summary(level).advice, self.variance
         return {
             "output": self.output,
+            "target": self.findings.target.label,
             "estimate": self.estimate,
             "mean": self.mean,
             "level": level,
@@ -318,8 +320,13 @@ class Result:
         }
 
     def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
-        """Write a self-contained HTML report: summary, plots, warnings, and how to reproduce it."""
-        write_report(self, path, fraction("level", level))
+        """Write a self-contained HTML report: summary, plots, warnings, and how to reproduce it.
+
+        It includes the table of all the study's outputs, if there are several.
+        """
+        level = fraction("level", level)
+        several = len(self.findings.provenance.outputs) > 1
+        write_report(self, path, level, Overview.of(self.study, level) if several else None)
 
 
 def _limit(setting: str, value: object, otherwise: float) -> float:

@@ -20,6 +20,7 @@ STUDIES = (
     "hard_models",
     "unseen",
     "decisions",
+    "targets",
 )
 BENCHMARKS = ("benchmark", "benchmark_batch_size")
 

@@ -24,9 +24,10 @@ from ..simulation.runner import SimulationError
 from ..storage import archive
 from ..study import Study, catch_up
 from ..tables.files import find_column, read_data, write_csv
-from . import batch_command
+from . import batch_command, targets
 from .studyfile import StudyFile
 
+<<<<<<< HEAD
 _RUN_KEYS = (
     "runs",
     "points",
@@ -38,6 +39,10 @@ _RUN_KEYS = (
     "goal",
     "limits",
 )
+=======
+_RUN_KEYS = ("runs", "points", "replications", "simulation_share", "output", "workers", "on_error")
+_TARGET_KEYS = ("quantile", "per")
+>>>>>>> 8af67fb (Show targets and all outputs in the report, the command line and the manual)
 _PLAN_KEYS = ("budget", "width", "run_cost")
 
 
@@ -107,6 +112,7 @@ def _parser() -> argparse.ArgumentParser:
     for sub in (run, analyze):
         sub.add_argument("--json", action="store_true", help="print JSON, for programs")
         sub.add_argument("--output", metavar="NAME", help="which of several outputs")
+        targets.add_arguments(sub)
         sub.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
     ask = add("ask", _ask, "write runs for another tool to make; later calls list those still open")
     ask.add_argument("table", type=Path, help="the CSV file to write")
@@ -151,7 +157,9 @@ def _new_study(file: StudyFile) -> Study:
 
 def _run(args: argparse.Namespace) -> None:
     file = StudyFile.read(args.study)
-    options = file.given(*_RUN_KEYS) | ({} if args.workers is None else {"workers": args.workers})
+    options = file.given(*_RUN_KEYS, *_TARGET_KEYS) | (
+        {} if args.workers is None else {"workers": args.workers}
+    )
     named = file.settings.get("checkpoint")
     if args.report is not None and not args.report.parent.is_dir():
         raise FileError(f"There is no folder {args.report.parent} for the report.")
@@ -258,14 +266,8 @@ def _show(study: Study, file: StudyFile, args: argparse.Namespace) -> None:
         if args.report is not None:
             raise InputError("A report needs an interval, which a study with a decision lacks.")
         return
-    result = study.analyze(output)
-    plan, plan_text = _plan(result, file, level)
-    if args.json:
-        print(json.dumps(result.to_dict(level) | plan, indent=2, allow_nan=False))
-    else:
-        print(result.summary(level) + plan_text)
-    if args.report is not None:
-        result.report(args.report, level=level)
+    result = study.analyze(output, **targets.target_options(file, args))
+    targets.show_result(result, args, level, *_plan(result, file, level))
 
 
 def _plan(result: Result, file: StudyFile, level: float) -> tuple[dict[str, Any], str]:

@@ -16,10 +16,13 @@ from .._atomic import replacing
 from ..analysis import purchases
 from ..analysis.findings import Findings
 from ..errors import BayesUQWarning
+from ..simulation.outputs import arrays
 from ..storage.archive import versions
 from ..storage.stored_inputs import digest
 from .display import can_show_fit
 from .drawing import Analysed
+from .overview import Overview
+from .plots.band import band
 from .plots.distribution import distribution
 from .plots.input_fit import input_fit
 from .plots.leave_one_out import leave_one_out
@@ -41,12 +44,14 @@ img { width: 30em; max-width: 100% }
 """
 
 
-def write_report(result: Analysed, path: str | os.PathLike[str], level: float) -> None:
+def write_report(
+    result: Analysed, path: str | os.PathLike[str], level: float, overview: Overview | None = None
+) -> None:
     """Write the report of `Result.report`."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BayesUQWarning)  # They are in the report.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        sections = _sections(result, level)
+        sections = _sections(result, level, overview)
         body = summarise(result.findings, level).html()
     body += "".join(f"<h2>{title}</h2>{content}" for title, content in sections.items() if content)
     title = html.escape(f"bayesuq: {result.findings.target.output}")
@@ -59,14 +64,14 @@ def write_report(result: Analysed, path: str | os.PathLike[str], level: float) -
         file.write(page.encode("utf-8", "replace"))
 
 
-def _sections(result: Analysed, level: float) -> dict[str, str]:
+def _sections(result: Analysed, level: float, overview: Overview | None) -> dict[str, str]:
     findings, space = result.findings, result.findings.propagation.space
     table = findings.attribution()
     ranked = list(table.loc[list(space.uncertain)].sort_values("shapley", ascending=False).index)
     defined = bool(table["share"].notna().any())
     fits = [name for name in ranked if can_show_fit(space, name)][:_MAX_PLOTS]
     sections = {
-        "The interval": _image("Distribution of the mean output", distribution, result, level=level)
+        "The interval": _image("Distribution of the true value", distribution, result, level=level)
     }
     if defined:
         values, _ = purchases.value_of_data(
@@ -81,6 +86,10 @@ def _sections(result: Analysed, level: float) -> dict[str, str]:
             + _table(values.rename_axis(columns=None))
             + _image("Width against further data", value_of_data, result, level=level)
         )
+    if overview is not None:
+        names = list(arrays(overview.table.index))[:_MAX_PLOTS]
+        bands = (_image(f"Band of {name}", band, overview.table, name) for name in names)
+        sections["All outputs"] = overview.summary().html() + "".join(bands)
     checks = [_image(f"Fit of {name}", input_fit, result, name) for name in fits]
     sections["Checks"] = _image("Leave-one-out", leave_one_out, result) + "".join(checks)
     sections["To reproduce"] = _provenance(findings)

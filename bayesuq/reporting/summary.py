@@ -14,6 +14,7 @@ from ..analysis.findings import Findings
 from ..analysis.propagation import HEAVY_TAIL
 from ..analysis.purchases import expected_width
 from ..procedures import DEFAULT
+from ..simulation.outputs import brief
 from .numbers import supported
 
 _WIDTH = 88
@@ -41,17 +42,17 @@ class Summary:
 
     def text(self) -> str:
         """For a terminal."""
-        sections = [self.title, _aligned(self.facts)]
-        if self.table:
-            sections.append(_aligned(self.table))
+        sections = [self.title, _aligned(self.facts), _aligned(self.table)]
         sections.append("\n".join(textwrap.fill(line, _WIDTH) for line in self.advice))
         sections += [textwrap.fill(line, _WIDTH, subsequent_indent="  ") for line in self.warnings]
-        return "\n\n".join(sections)
+        return "\n\n".join(filter(None, sections))
 
     def html(self) -> str:
         """For a notebook or a report. Nothing in it is taken as markup."""
         facts = "".join(_cells([label], "th", [fact]) for label, fact in self.facts)
-        parts = [f"<p><strong>{html.escape(self.title)}</strong></p>", f"<table>{facts}</table>"]
+        parts = [f"<p><strong>{html.escape(self.title)}</strong></p>"]
+        if facts:
+            parts.append(f"<table>{facts}</table>")
         if self.table:
             rows = "".join(_cells([], "th", row) for row in self.table[1:])
             parts.append(f"<table>{_cells(self.table[0], 'th', [])}{rows}</table>")
@@ -101,7 +102,7 @@ def summarise(findings: Findings, level: float) -> Summary:
     points = f"{count:,} design points" if count > 1 else "1 design point"
     facts.append(("Runs", f"{findings.runs:,} at {points}{failed}"))
     if others := [name for name in provenance.outputs if name != findings.target.output]:
-        facts.append(("Other outputs", textwrap.shorten(", ".join(others), 60)))
+        facts.append(("Other outputs", textwrap.shorten(", ".join(brief(others)), 60)))
     path = {"bayes": "Bayesian", "bootstrap": "bootstrap"}[provenance.method]
     if propagation.procedure != DEFAULT:
         path += f", {propagation.procedure.name} procedure"
@@ -163,6 +164,8 @@ def _advice(findings: Findings, width: float, error: float) -> list[str]:
     variance = findings.propagation.variance
     if variance.total == 0:
         return ["The output never varied. More data would not help; more runs only if it can vary."]
+    if width == 0:
+        return ["The data and the runs allow this one value only. More of either would not help."]
     from_runs = variance.simulation / variance.total
     if from_runs < _RUNS_HARDLY_HELP:
         lines = ["More data would narrow the interval; more runs would hardly help."]

@@ -49,8 +49,11 @@ def _incomplete(ledger: Ledger, used: Finished, output: str) -> BayesUQWarning |
     if len(done) == len(used):
         return None
     missing = np.setdiff1d(done, used.run).tolist()
+    subject = repr(output)
+    if output in ledger.outputs and not np.isnan(ledger.outputs[output][missing]).all():
+        subject += ", or what it is divided or weighted by,"
     return FailedRunsWarning(
-        f"{output!r} has no value in {len(missing)} of {len(done)} finished runs "
+        f"{subject} has no value in {len(missing)} of {len(done)} finished runs "
         f"({len(missing) / len(done):.1%}){_usual_reason(ledger, missing)}. The result is "
         "conditional: it describes this output given that it has a value, with each such run "
         "counted equally. Other outputs keep these runs. For a result over all runs, return a "

@@ -14,6 +14,7 @@ from ..inputs.containers import as_pandas
 from ..inputs.families.catalogue import folded
 from .contract import MAX_OUTPUT, usable
 from .ledger import STATUS_NAMES, Ledger
+from .outputs import BadOutput, brief, changed_outputs, elements
 
 #: A spreadsheet may have rounded a parameter by this part of its value, and this part of its
 #: spread over the design. A row of another run is much further off.
@@ -140,14 +141,37 @@ def _outputs(done: pd.DataFrame, columns: list[Any], ledger: Ledger) -> dict[str
         raise InputError(
             "The table has no output. Add a column for each output to the rows of ask."
         )
-    outputs = {str(column): _numbers(done, column) for column in columns}
+    outputs: dict[str, Array] = {}
+    for column in columns:
+        given = _column(done, column)
+        if twice := given.keys() & outputs.keys():
+            raise InputError(f"The table has the output {min(twice)!r} twice. Drop one column.")
+        outputs |= given
     if ledger.outputs and outputs.keys() != ledger.outputs.keys():
         odd = next(iter(outputs.keys() - ledger.outputs.keys()), None)
         raise InputError(
-            f"The table has the outputs {list(outputs)}, but earlier runs have "
-            f"{list(ledger.outputs)}. {suggest(odd, ledger.outputs) if odd else 'Give them all.'}"
+            f"The table has the outputs {brief(outputs)}, but earlier runs have "
+            f"{brief(ledger.outputs)}. {suggest(odd, ledger.outputs) if odd else 'Give them all.'}"
         )
     return outputs
+
+
+def _column(done: pd.DataFrame, column: Any) -> dict[str, Array]:
+    """A column as one output, or as one for each element if its cells hold arrays."""
+    cells = done[column]
+    if cells.dtype != object or not cells.map(pd.api.types.is_list_like).any():
+        return {str(column): _numbers(done, column)}
+    rows: list[dict[str, float]] = []
+    first: dict[str, float] = {}
+    for run, cell in zip(done["run"], cells, strict=True):
+        try:
+            rows.append({} if pd.isna(cell) is True else elements(str(column), cell))
+        except BadOutput as error:
+            raise InputError(f"Run {run} {error}. No row was taken.") from None
+        first = first or rows[-1]
+        if rows[-1] and rows[-1].keys() != first.keys():
+            raise InputError(f"{changed_outputs(rows[-1], first)} No row was taken.")
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in first}
 
 
 def _require_consistent(

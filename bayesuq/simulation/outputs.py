@@ -80,7 +80,7 @@ def elements(name: str, value: Any) -> dict[str, float]:
     if isinstance(value, Mapping):
         value = pd.Series(dict(value))
     if not isinstance(value, _ARRAYS) and not getattr(value, "shape", ()):
-        what = "a number or a dict of numbers" if name == SINGLE else "a number or an array for it"
+        what = "a number or a dict of numbers" if name == SINGLE else "a number or an array"
         raise BadOutput(f"returned {value!r:.80}{_for(name)}; it must return {what}")
     array = _numbers(name, value)
     names = _names(name, _axes(value, array))
@@ -156,6 +156,11 @@ def grouped(names: Iterable[str]) -> dict[str, list[str]]:
     return groups
 
 
+def arrays(names: Iterable[str]) -> dict[str, list[str]]:
+    """As `grouped`, for the arrays alone."""
+    return grouped(name for name in names if split(name)[1] is not None)
+
+
 def brief(names: Iterable[str]) -> list[str]:
     """The names for a reader, with each array once."""
     groups = grouped(names).items()
@@ -183,8 +188,7 @@ def representatives(names: Iterable[str], count: int) -> list[str]:
 def unknown_output(name: str, names: Collection[str]) -> str:
     """Why a name is not that of an output."""
     array, label = split(str(name))
-    own = grouped(names).get(array, [array])
-    if own == [array]:
+    if (own := arrays(names).get(array)) is None:
         return f"The simulator has no output {name!r}. {suggest(name, grouped(names))}"
     span = f"{own[0]!r} to {own[-1]!r}"
     if label is not None:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ..analysis import trust
 from ..analysis.findings import Findings, Provenance
 from ..analysis.propagation import can_fit, propagate
+from ..analysis.tails import tail_warnings
 from ..analysis.targets import Contributions, Target, target_of
 from ..errors import (
     AmbiguityWarning,
@@ -39,7 +42,7 @@ def analysed(study: Stored, target: Target) -> tuple[Findings, list[BayesUQWarni
     propagation = propagate(study.space, contributions, study.procedure, study.seed)
     notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
     notes += [*contributions.warnings, *run_warnings(ledger, runs, target.output)]
-    notes += trust.metamodel_warnings(propagation)
+    notes += tail_warnings(contributions, propagation) + trust.metamodel_warnings(propagation)
     left_out = ledger.count(FAILED) + ledger.count(DONE) - len(runs)
     provenance = Provenance(study.method, tuple(ledger.requests), tuple(ledger.outputs), left_out)
     findings = Findings(
@@ -67,6 +70,11 @@ def requested_target(
             f"output must be one name; got {output!r:.80}. study.table() gives several at once."
         )
     ledger.require_output(output, per)
+    if per in ledger.outputs and not np.nan_to_num(ledger.outputs[per]).any():
+        raise InputError(
+            f"{per!r} is 0 or missing in every run, so nothing can be measured per {per!r}. If it "
+            "counts rare events, add runs."
+        )
     name = output or first_output(ledger.outputs)
     if output is None and split(name)[1] is not None:
         message = (

@@ -382,6 +382,7 @@ class Study:
         names = chosen_outputs(stored.ledger, outputs)
         targets = [requested_target(stored.ledger, name, quantile, per) for name in names]
         table, notes = tabulate(stored, targets, fraction("level", level))
+        table.attrs |= {"quantile": quantile, "per": per}
         emit(notes)
         return table
 

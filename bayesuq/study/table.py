@@ -12,7 +12,7 @@ from ..analysis.findings import Findings
 from ..analysis.targets import Target
 from ..errors import BayesUQWarning, InputError, MetamodelWarning
 from ..simulation.ledger import Ledger
-from ..simulation.outputs import brief, grouped
+from ..simulation.outputs import grouped
 from ..storage.archive import Stored
 from .analysing import analysed
 
@@ -90,7 +90,7 @@ def _gathered(notes: dict[str, list[BayesUQWarning]]) -> list[BayesUQWarning]:
     gathered = []
     for alike in kinds.values():
         name, first = next(iter(alike.items()))
-        names = brief(alike)
+        names = [repr(one) for one in alike]
         more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
         subject = f"Output {name!r}"
         if len(alike) > 1:

@@ -52,7 +52,7 @@ class Quantile:
         return self.linearised(runs).of_each(runs)
 
     def linearised(self, runs: Finished) -> Contributions:
-        """The contributions of the runs that have the output, and a weight above zero."""
+        """The contributions of the runs that have the output, and any weight."""
         runs = having(runs, self.output) if self.per is None else self._weighted(runs, self.per)
         y = runs.outputs[self.output]
         if not len(runs) or not varies_within_points(runs, y):
@@ -74,7 +74,7 @@ class Quantile:
                 f"With quantile=, per={per!r} is the weight of each run, such as its number of "
                 f"customers, and cannot be negative; got {runs.outputs[per].min():g}."
             )
-        return runs.selected(runs.outputs[per] > 0)
+        return runs.selected(np.full(len(runs), runs.outputs[per].any()))
 
     def _too_extreme(self, weights: Array) -> list[BayesUQWarning]:
         tail = min(self.level, 1 - self.level)

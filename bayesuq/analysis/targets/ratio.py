@@ -42,11 +42,9 @@ class Ratio:
     def linearised(self, runs: Finished) -> Contributions:
         """The contributions of the runs that have both outputs."""
         runs = having(runs, self.output, self.per)
-        if len(runs) and not varies_within_points(runs, runs.outputs[self.per]):
-            runs = runs.selected(runs.outputs[self.per] != 0)
         a, b = runs.outputs[self.output], runs.outputs[self.per]
-        if not len(runs) or not varies_within_points(runs, b):
-            return Contributions(self, runs, a / b)  # The denominator is its own mean.
+        if not len(runs) or not varies_within_points(runs, b):  # The denominator is its own mean.
+            return Contributions(self, runs.selected(b != 0), a[b != 0] / b[b != 0])
         divisor, notes = mean_to_divide_by(runs, self.per)
         # The constant that is right on average makes the pilot's own error a small one.
         start = np.average(a / divisor, weights=np.abs(divisor))

@@ -1,0 +1,82 @@
+"""The table of all a study's outputs, for the command line and the report."""
+
+from __future__ import annotations
+
+import textwrap
+import warnings
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..errors import BayesUQWarning
+from ..simulation.outputs import brief, grouped
+from .numbers import records, supported
+from .summary import Summary
+
+#: Each row costs an analysis, so no more are made unasked.
+MAX_ROWS = 100
+
+
+class Tabulated(Protocol):
+    """A `Study`, as an overview sees it."""
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of its outputs."""
+
+    def table(self, outputs: list[str], *, level: float) -> pd.DataFrame:
+        """Their estimates and intervals."""
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """The table of `Study.table`, and the outputs for which it had no room."""
+
+    table: pd.DataFrame
+    left_out: list[str]
+
+    @classmethod
+    def of(cls, study: Tabulated, level: float) -> Overview | None:
+        """The means of as many outputs as fit, shortest first; None if there is only one."""
+        shown: set[str] = set()
+        for names in sorted(grouped(study.outputs).values(), key=len):
+            if len(shown) + len(names) <= MAX_ROWS:
+                shown.update(names)
+        if len(study.outputs) < 2 or not shown:
+            return None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BayesUQWarning)  # They are shown with the table.
+            table = study.table([name for name in study.outputs if name in shown], level=level)
+        return cls(table, [name for name in study.outputs if name not in shown])
+
+    def summary(self) -> Summary:
+        """The table in words and rounded numbers, with its warnings."""
+        interval = f"{100 * self.table.attrs['level']:g}% interval"
+        rows: list[tuple[str, ...]] = [
+            ("Output", "Estimate", interval, "Variance from limited runs"),
+            *(_cells(str(name), row) for name, row in self.table.iterrows()),
+        ]
+        notes = []
+        if self.left_out:
+            names = textwrap.shorten(", ".join(brief(self.left_out)), 200)
+            notes.append(f"Beyond {MAX_ROWS} rows, and so left out: {names}. See study.table().")
+        return Summary("True mean of every output", [], rows, notes, self.table.attrs["warnings"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON values, to join those of a result."""
+        return {
+            "outputs": records(self.table),
+            "outputs_warnings": self.table.attrs["warnings"],
+            "outputs_left_out": self.left_out,
+        }
+
+
+def _cells(name: str, row: pd.Series) -> tuple[str, ...]:
+    estimate, low, high, share = row[["estimate", "low", "high", "simulation_share"]]
+    if np.isnan(estimate):
+        return name, "none", "", ""
+    error = min(estimate - low, high - estimate) / 2 or (high - low) / 4
+    ends = f"{supported(low, error)} to {supported(high, error)}"
+    return name, supported(estimate, error), ends, "" if np.isnan(share) else f"{share:.0%}"

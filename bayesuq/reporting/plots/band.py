@@ -1,0 +1,88 @@
+"""An array output, element by element."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.targets import target_of
+from ...errors import InputError, suggest
+from ...simulation.outputs import arrays, split
+from ..drawing import BLUE, axes, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The most labels on the axis, and the characters of each. They slant if all pass the third number.
+_TICKS, _LABEL, _LEVEL_LABELS = 13, 22, 45
+
+
+def band(table: pd.DataFrame, output: str, *, ax: Axes | None = None) -> Axes:
+    """An array output's estimates as a line, within the band of their intervals.
+
+    The band holds for each element by itself, not for the whole curve at once.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `Study.table`.
+    output : str
+        The array's name.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> study = bq.Study({"demand": bq.Poisson([4, 7, 5, 3, 6, 5])}, rng=1)
+    >>> table = study.run(lambda x, rng: {"sold": x["demand"].sample(3).cumsum()}, 300).table()
+    >>> bq.plots.band(table, "sold", ax=Figure().subplots()).get_ylabel()
+    'True mean of sold'
+    """
+    rows = _rows(table, output)
+    labels = [split(name)[1] or "" for name in rows.index]
+    ax, x = axes(ax), _numbers(labels)
+    if x is None:
+        x, step = np.arange(len(labels)), math.ceil(len(labels) / _TICKS)
+        shown = [literal(_shortened(label)) for label in labels[::step]]
+        if len(shown) * max(map(len, shown)) > _LEVEL_LABELS:
+            ax.set_xticks(x[::step], shown, rotation=40, ha="right", rotation_mode="anchor")
+        else:
+            ax.set_xticks(x[::step], shown)
+    elif (x == np.round(x)).all():
+        ax.locator_params(axis="x", integer=True)
+    level = table.attrs.get("level")
+    interval = f"{100 * level:g}% interval" if level else "interval"
+    ax.fill_between(x, rows["low"], rows["high"], color=BLUE, alpha=0.25, lw=0, label=interval)
+    ax.plot(x, rows["estimate"], "o-", color=BLUE, ms=3, label="estimate")
+    target = target_of(_shortened(output), table.attrs.get("quantile"), table.attrs.get("per"))
+    title = textwrap.fill(f"True {target.label}", _LABEL)
+    ax.set(xlabel=f"Element of {literal(_shortened(output))}", ylabel=literal(title))
+    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    return ax
+
+
+def _rows(table: pd.DataFrame, output: str) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame) or not {"estimate", "low", "high"} <= set(table):
+        raise InputError(
+            f"band takes the table of study.table(), and an array's name; got {table!r:.60}."
+        )
+    found = arrays(map(str, table.index))
+    if output not in found:
+        hint = suggest(output, found) if found else "Return one, as in {'queue': by_hour}."
+        raise InputError(f"The table has no array output {output!r}. {hint}")
+    return table.loc[found[output]]
+
+
+def _numbers(labels: list[str]) -> np.ndarray | None:
+    """The labels as positions on an axis, if they are rising numbers."""
+    x = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(float)
+    return x if np.isfinite(x).all() and (np.diff(x) > 0).all() else None
+
+
+def _shortened(label: str) -> str:
+    """Cut in the middle, since like names often differ only at the end."""
+    half = _LABEL // 2
+    return label if len(label) <= _LABEL else f"{label[: half - 1]}…{label[-half:]}"
