@@ -38,6 +38,8 @@ def test_rows_are_the_single_results(study, made):
     row = table.loc["sold[Tue]"]
     assert (row["estimate"], row["mean"], row["runs"]) == (result.estimate, result.mean, 300)
     assert (row["low"], row["high"]) == result.interval(0.9)
+    variance = result.variance
+    assert row["simulation_share"] == pytest.approx(variance.simulation / variance.total, rel=0.02)
     assert row["low"] < 2 * np.mean(DATA) < row["high"]
     assert study.analyze().output == "first"
 

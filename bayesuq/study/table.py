@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.findings import Findings
+from ..analysis.propagation import Propagation
 from ..analysis.targets import Target
 from ..errors import BayesUQWarning, InputError, MetamodelWarning
 from ..simulation.ledger import Ledger
@@ -69,15 +70,28 @@ def tabulate(
 
 def _row(findings: Findings, level: float) -> dict[str, Any]:
     low, high = findings.intervals.interval(level)
-    variance = findings.propagation.variance
     return {
         "estimate": findings.intervals.estimate,
         "low": low,
         "high": high,
         "mean": findings.intervals.mean,
-        "simulation_share": variance.simulation / variance.total if variance.total else np.nan,
+        "simulation_share": _simulation_share(findings.propagation),
         "runs": findings.runs,
     }
+
+
+def _simulation_share(propagation: Propagation) -> float:
+    """That of `Result.variance`, but over the draws as they are paired, which is far quicker."""
+    fraction, X = propagation.central
+    latent, error = propagation.latent, propagation.error
+    if fraction < 1:
+        latent, error = propagation.surface.predict(X)
+    squared_slopes = propagation.slopes**2
+    simulation = float(np.mean(error * squared_slopes))
+    total = simulation + propagation.unexplained * squared_slopes.mean()
+    outputs = propagation.surface.link.to_output(latent)
+    total += (outputs - outputs[0]).var()
+    return simulation / total if total else np.nan
 
 
 def _gathered(notes: dict[str, list[BayesUQWarning]]) -> list[BayesUQWarning]:
