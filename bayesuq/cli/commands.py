@@ -27,7 +27,6 @@ from ..tables.files import find_column, read_data, write_csv
 from . import batch_command, targets
 from .studyfile import StudyFile
 
-<<<<<<< HEAD
 _RUN_KEYS = (
     "runs",
     "points",
@@ -39,10 +38,7 @@ _RUN_KEYS = (
     "goal",
     "limits",
 )
-=======
-_RUN_KEYS = ("runs", "points", "replications", "simulation_share", "output", "workers", "on_error")
 _TARGET_KEYS = ("quantile", "per")
->>>>>>> 8af67fb (Show targets and all outputs in the report, the command line and the manual)
 _PLAN_KEYS = ("budget", "width", "run_cost")
 
 

@@ -32,13 +32,10 @@ _TOP: dict[str, Any] = {
     **dict.fromkeys(
         ("timeout", "simulation_share", "level", "budget", "width", "run_cost"), NUMBER
     ),
-<<<<<<< HEAD
     "goal": str,
     "limits": (str, list, dict),
-=======
     "quantile": NUMBER,
     "per": str,
->>>>>>> 8af67fb (Show targets and all outputs in the report, the command line and the manual)
     "command": list,
     "inputs": dict,
 }
