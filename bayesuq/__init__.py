@@ -1,6 +1,7 @@
 """Honest intervals for stochastic simulations that are driven by a little real data."""
 
 from . import errors, plots, reference, systems
+from .comparison import Comparison
 from .decisions import BatchCosts, BatchDecision, size_batch, value_of_runs
 from .errors import BayesUQWarning, FileError, InputError
 from .inputs.base import Distribution, Draws, Input
@@ -26,7 +27,7 @@ from .result import Result
 from .simulation.command import Command
 from .simulation.contract import vectorized
 from .simulation.runner import SimulationError
-from .study import Study, analyze
+from .study import ScenarioStudy, Study, analyze, compare
 from .tables.files import read_data
 
 __version__ = "0.1.0"
@@ -41,6 +42,7 @@ __all__ = [
     "BetaRegressionFit",
     "Categorical",
     "Command",
+    "Comparison",
     "Copula",
     "Decision",
     "Distribution",
@@ -62,6 +64,7 @@ __all__ = [
     "Posterior",
     "Prior",
     "Result",
+    "ScenarioStudy",
     "SimulationError",
     "StochasticKriging",
     "Study",
@@ -70,6 +73,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "analyze",
+    "compare",
     "errors",
     "plots",
     "rank_families",

@@ -3,6 +3,7 @@
 from .reporting.plots.band import band
 from .reporting.plots.batch import batch_cost, yield_posterior
 from .reporting.plots.decision import decision
+from .reporting.plots.differences import differences
 from .reporting.plots.distribution import distribution
 from .reporting.plots.input_fit import input_fit
 from .reporting.plots.leave_one_out import leave_one_out
@@ -14,6 +15,7 @@ __all__ = [
     "band",
     "batch_cost",
     "decision",
+    "differences",
     "distribution",
     "input_fit",
     "leave_one_out",

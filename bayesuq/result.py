@@ -23,7 +23,7 @@ from .reporting.overview import Overview
 from .reporting.report import write_report
 
 if TYPE_CHECKING:
-    from .study import Study
+    from .study import ScenarioStudy, Study
 
 
 class Result:
@@ -40,7 +40,7 @@ class Result:
         The runs that were used, and those that failed and were skipped.
     """
 
-    def __init__(self, study: Study, findings: Findings) -> None:
+    def __init__(self, study: Study | ScenarioStudy, findings: Findings) -> None:
         self.study, self.findings = study, findings
         self.output, self.runs = findings.target.output, findings.runs
         self.failed_runs = findings.provenance.failed_runs

@@ -9,6 +9,7 @@ import bayesuq as bq
 from bayesuq.analysis.propagation import Variance
 from bayesuq.decisions.simulated import SimulatedDecision
 from bayesuq.metamodel.kriging import LeaveOneOut
+from bayesuq.reporting.information_plan import InformationPlan
 
 
 def named(prefix, module, names):
@@ -16,6 +17,7 @@ def named(prefix, module, names):
 
 
 STUDIES = ["analyze", "Study", "Result", "vectorized", "Command", "SimulationError"]
+COMPARING = ["compare", "Comparison", "ScenarioStudy"]
 BATCHES = [
     "BetaRegression",
     "BetaRegressionFit",
@@ -29,11 +31,16 @@ MODULES = ["errors", "plots", "reference", "systems"]
 OWN = ["Input", "Draws", "Distribution"]
 INPUTS = [
     "Family",
-    *(n for n in bq.__all__ if n not in (*STUDIES, *BATCHES, *TOOLS, *MODULES, *OWN, "Family")),
+    *(
+        n
+        for n in bq.__all__
+        if n not in (*STUDIES, *COMPARING, *BATCHES, *TOOLS, *MODULES, *OWN, "Family")
+    ),
 ]
 RETURNED = {kind.__name__: kind for kind in (Variance, SimulatedDecision, LeaveOneOut)}
 SECTIONS = {
     "Studies": named("bq.", bq, STUDIES) | RETURNED,
+    "Comparisons": named("bq.", bq, COMPARING) | {"InformationPlan": InformationPlan},
     "Inputs": named("bq.", bq, INPUTS),
     "Inputs of your own": named("bq.", bq, OWN),
     "Batch sizing": named("bq.", bq, BATCHES),
@@ -75,7 +82,7 @@ def text(thing):
 
 
 def entries(name, thing):
-    returned = name in RETURNED or name.endswith(
+    returned = name in (*RETURNED, "bq.Comparison", "InformationPlan") or name.endswith(
         ("Result", "Fit", "BatchDecision", "Error", "Warning", "Interval", "Coverage")
     )
     yield f"### `{name}{'' if returned else signature(thing)}`\n\n{text(thing)}"

@@ -242,6 +242,13 @@ class Input(ABC):
         """How many observations the prior is worth."""
         return 0.0
 
+    def class_chances(self, values: Array) -> Array | None:
+        """The chance that one more observation falls in each of some narrow classes (columns).
+
+        It lets further data be imagined exactly. With None, normal theory stands in for them.
+        """
+        return None
+
     # Where the design may go, and what the metamodel sees.
 
     def choice(self) -> Choice | None:

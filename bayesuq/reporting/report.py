@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import html
 import io
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -48,13 +49,29 @@ def write_report(
     result: Analysed, path: str | os.PathLike[str], level: float, overview: Overview | None = None
 ) -> None:
     """Write the report of `Result.report`."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayesUQWarning)  # They are in the report.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with quietly():
         sections = _sections(result, level, overview)
-        body = summarise(result.findings, level).html()
-    body += "".join(f"<h2>{title}</h2>{content}" for title, content in sections.items() if content)
-    title = html.escape(f"bayesuq: {result.findings.target.output}")
+        head = summarise(result.findings, level).html()
+    write_page(path, result.findings.target.output, head, sections)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Issue none of the warnings that a report shows anyway."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesUQWarning)
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def write_page(
+    path: str | os.PathLike[str], subject: str, head: str, sections: dict[str, str]
+) -> None:
+    """Write a report. ``head`` and the sections, with their titles, are markup."""
+    body = head + "".join(
+        f"<h2>{title}</h2>{content}" for title, content in sections.items() if content
+    )
+    title = html.escape(f"bayesuq: {subject}")
     page = (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -71,32 +88,35 @@ def _sections(result: Analysed, level: float, overview: Overview | None) -> dict
     defined = bool(table["share"].notna().any())
     fits = [name for name in ranked if can_show_fit(space, name)][:_MAX_PLOTS]
     sections = {
-        "The interval": _image("Distribution of the true value", distribution, result, level=level)
+        "The interval": html_image(
+            "Distribution of the true value", distribution, result, level=level
+        )
     }
     if defined:
         values, _ = purchases.value_of_data(
             findings.propagation, findings.forecast, _EXTRA, "preposterior"
         )
-        effects = (_image(f"Main effect of {n}", main_effect, result, n) for n in ranked[:3])
+        effects = (html_image(f"Main effect of {n}", main_effect, result, n) for n in ranked[:3])
         sections["Which input is to blame"] = (
-            _table(table) + _image("Shares", shares, result) + "".join(effects)
+            html_table(table) + html_image("Shares", shares, result) + "".join(effects)
         )
         sections["What to measure next"] = (
             "<p>The variance that would go with so many more observations of one input.</p>"
-            + _table(values.rename_axis(columns=None))
-            + _image("Width against further data", value_of_data, result, level=level)
+            + html_table(values.rename_axis(columns=None))
+            + html_image("Width against further data", value_of_data, result, level=level)
         )
     if overview is not None:
         names = list(arrays(overview.table.index))[:_MAX_PLOTS]
-        bands = (_image(f"Band of {name}", band, overview.table, name) for name in names)
+        bands = (html_image(f"Band of {name}", band, overview.table, name) for name in names)
         sections["All outputs"] = overview.summary().html() + "".join(bands)
-    checks = [_image(f"Fit of {name}", input_fit, result, name) for name in fits]
-    sections["Checks"] = _image("Leave-one-out", leave_one_out, result) + "".join(checks)
-    sections["To reproduce"] = _provenance(findings)
+    checks = [html_image(f"Fit of {name}", input_fit, result, name) for name in fits]
+    sections["Checks"] = html_image("Leave-one-out", leave_one_out, result) + "".join(checks)
+    sections["To reproduce"] = html_provenance(findings)
     return sections
 
 
-def _provenance(findings: Findings) -> str:
+def html_provenance(findings: Findings) -> str:
+    """The settings, calls, libraries and inputs behind an analysis."""
     propagation, space = findings.propagation, findings.propagation.space
     settings = (
         f"method={findings.provenance.method!r}, procedure={propagation.procedure.name!r}, "
@@ -110,17 +130,21 @@ def _provenance(findings: Findings) -> str:
     inputs, blocks = space.diagnostics(), space.blocks.values()
     inputs.insert(0, "model", [repr(block.input) for block in blocks])
     inputs.insert(1, "data checksum", [digest(block.input)[:12] for block in blocks])
-    return _facts([("Study", settings), *calls, ("Analysed with", libraries)]) + _table(inputs)
+    return html_facts([("Study", settings), *calls, ("Analysed with", libraries)]) + html_table(
+        inputs
+    )
 
 
-def _facts(rows: Iterable[tuple[str, str]]) -> str:
+def html_facts(rows: Iterable[tuple[str, str]]) -> str:
+    """A table of labels and texts."""
     cells = (
         f"<tr><th>{html.escape(key)}</th><td>{html.escape(value)}</td></tr>" for key, value in rows
     )
     return f"<table>{''.join(cells)}</table>"
 
 
-def _table(table: pd.DataFrame) -> str:
+def html_table(table: pd.DataFrame) -> str:
+    """A table with its index."""
     with pd.option_context("display.max_colwidth", None):
         return str(
             table.reset_index().to_html(
@@ -129,7 +153,8 @@ def _table(table: pd.DataFrame) -> str:
         )
 
 
-def _image(description: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> str:
+def html_image(description: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> str:
+    """A plot as an embedded picture."""
     from matplotlib.figure import Figure
 
     figure, buffer = Figure(figsize=(5.4, 3.6), layout="constrained"), io.BytesIO()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import BayesUQWarning, FailedRunsWarning, RepeatedNoiseWarning
 from .independence import repetition
-from .ledger import DONE, FAILED, PENDING, Finished, Ledger
+from .ledger import DONE, FAILED, PENDING, WITHDRAWN, Finished, Ledger
 
 #: Fewer repeated runs than this could all be equal by chance, if the output is discrete.
 _FEWEST_REPEATS = 10
@@ -37,8 +37,9 @@ def _failed(ledger: Ledger) -> BayesUQWarning | None:
     failed = np.flatnonzero(ledger.status == FAILED).tolist()
     if not failed:
         return None
+    planned = len(ledger) - ledger.count(WITHDRAWN)
     return FailedRunsWarning(
-        f"{len(failed)} of {len(ledger)} runs ({len(failed) / len(ledger):.1%}) failed and are "
+        f"{len(failed)} of {planned} runs ({len(failed) / planned:.1%}) failed and are "
         f"left out{_usual_reason(ledger, failed)}. If failures depend on the output, "
         "any number of them biases the result. See study.runs(), and study.replay()."
     )
@@ -65,8 +66,9 @@ def _pending(ledger: Ledger) -> BayesUQWarning | None:
     pending = ledger.count(PENDING)
     if not pending:
         return None
+    planned = len(ledger) - ledger.count(WITHDRAWN)
     return FailedRunsWarning(
-        f"{pending} of {len(ledger)} planned runs have no output yet and are left out. "
+        f"{pending} of {planned} planned runs have no output yet and are left out. "
         "Finish them with study.run or study.tell for the full precision."
     )
 

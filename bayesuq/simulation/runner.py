@@ -32,12 +32,15 @@ class SimulationError(RuntimeError):
         None if a worker died or the executor was closed, since the run at fault is then unknown.
     parameters : dict
         Each input's parameters in that run.
+    scenario : str or None
+        In a comparison, the scenario that was being run.
     study : Study or None
         The study, with its finished runs; calling its ``run`` again continues.
     """
 
     run: int | None = None
     seed: int | None = None
+    scenario: str | int | None = None
     study: Any = None
 
     def __init__(self, message: str, again: Callable[[], Any] | None = None) -> None:
@@ -53,7 +56,7 @@ class SimulationError(RuntimeError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {"run": self.run, "seed": self.seed, "parameters": self.parameters}
-        return type(self), self.args, state
+        return type(self), self.args, state | {"scenario": self.scenario}
 
 
 class OutputLimitError(SimulationError, InputError):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import inspect
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -14,9 +15,11 @@ import numpy as np
 from .._arrays import Array
 from ..design.space import Points
 from ..errors import InputError, choose, suggest
+from . import calls
 from .command import Command
 from .contract import Simulator, is_vectorized
 from .ledger import WITHDRAWN, Ledger, Request
+from .settings import RunSettings, checked_target
 
 Name: TypeAlias = str | int
 Settings: TypeAlias = dict[Name, dict[str, Any]]
@@ -35,8 +38,16 @@ class Criterion:
     quantile: float | None = None
     per: str | None = None
 
-    def __post_init__(self) -> None:
-        choose("goal", self.goal, GOALS)
+    @classmethod
+    def checked(cls, goal: Any, output: Any, quantile: Any, per: Any) -> Criterion:
+        """The user's arguments, checked."""
+        choose("goal", goal, GOALS)
+        if not isinstance(output, str | None):
+            raise InputError(
+                f"output must be the name of the one output that decides; got {output!r:.80}. To "
+                "weigh several, have the simulator return their weighted sum too."
+            )
+        return cls(goal, output, *checked_target(quantile, per))
 
     @property
     def sign(self) -> int:
@@ -61,9 +72,8 @@ class Scenarios:
         """Any of the ledgers, for what they have in common."""
         return next(iter(self.ledgers.values()))
 
-    @property
-    def outputs(self) -> list[str]:
-        """The names of the outputs, which every scenario must share."""
+    def require_same_outputs(self) -> None:
+        """Refuse scenarios whose outputs have different names."""
         found = [(name, list(one.outputs)) for name, one in self.ledgers.items() if one.outputs]
         for name, outputs in found[1:]:
             if set(outputs) != set(found[0][1]):
@@ -71,19 +81,11 @@ class Scenarios:
                     f"Scenario {name!r} gave the outputs {outputs}, but {found[0][0]!r} gave "
                     f"{found[0][1]}. Every scenario must give the same outputs."
                 )
-        return found[0][1] if found else []
-
-    def require(self, name: object) -> Name:
-        """Refuse a name that no scenario has."""
-        if not isinstance(name, str | numbers.Integral) or name not in self.ledgers:
-            raise InputError(f"There is no scenario {name!r}. {suggest(name, self.ledgers)}")
-        return name if isinstance(name, str) else int(name)
 
     def count(self, *statuses: int, start: int = 0) -> int:
         """How many runs from ``start`` on, over all scenarios, have one of these statuses."""
-        return sum(
-            int(np.isin(one.status[start:], statuses).sum()) for one in self.ledgers.values()
-        )
+        columns = [ledger.status[start:] for ledger in self.ledgers.values()]
+        return sum(int(np.count_nonzero(one == status)) for one in columns for status in statuses)
 
     def add_stage(
         self, new: Points, counts: Array, entropy: int, made: Mapping[Name, Array]
@@ -97,13 +99,36 @@ class Scenarios:
                 ledger.status[start:][~made[name]] = WITHDRAWN
         self.ledgers = ledgers  # One assignment, so that Ctrl-C cannot leave them out of step.
 
-    def requests(self, index: int) -> list[Request]:
-        """Each ledger's copy of one request."""
-        return [ledger.requests[index] for ledger in self.ledgers.values()]
+    def begin(
+        self, made: int, new: Request, check: Callable[[Scenarios, RunSettings], None]
+    ) -> int:
+        """`calls.begin` in every ledger, after ``made`` earlier calls. ``check`` sees them all."""
+        index = calls.begin(self.plan, made, new, lambda _, settings: check(self, settings))
+        for ledger in list(self.ledgers.values())[1:]:
+            calls.begin(ledger, made, copy.deepcopy(new), lambda *_: None)
+        return index
+
+    def set_finished(self, index: int, finished: bool) -> None:
+        """Mark a request in every ledger."""
+        for ledger in self.ledgers.values():
+            ledger.requests[index].finished = finished
+
+    def runs_of(self, index: int) -> dict[Name, Array]:
+        """The numbers of the runs that each scenario has in one request."""
+        request = self.plan.requests[index]
+        runs = request.first_run + np.arange(request.planned)
+        return {name: runs[one.status[runs] != WITHDRAWN] for name, one in self.ledgers.items()}
 
     def first_requests(self, count: int) -> Scenarios:
         """The scenarios as they were after so many requests."""
         return replace(self, ledgers={n: v.first_requests(count) for n, v in self.ledgers.items()})
+
+
+def require_name(name: object, names: Collection[Name]) -> Name:
+    """Refuse a name that no scenario has."""
+    if not isinstance(name, str | numbers.Integral) or name not in names:
+        raise InputError(f"There is no scenario {name!r}. {suggest(name, names)}")
+    return str(name) if isinstance(name, str) else int(name)
 
 
 def check_scenarios(scenarios: object) -> Settings:

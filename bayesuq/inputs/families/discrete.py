@@ -368,6 +368,9 @@ class Categorical(Bernoulli):
     def data_mean(self) -> None:
         return None
 
+    def class_chances(self, values: Array) -> Array:
+        return values
+
     def fitted(self, values: Array, column: str | None) -> Fitted:
         shares = self.counts() / self.observations
         return Fitted(self.observations, shares, shares, values, True, self.categories)

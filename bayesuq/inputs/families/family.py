@@ -23,6 +23,7 @@ from ..sampling.priors import Prior, prior_from_record, prior_record
 from ..sampling.samplers import SAMPLERS
 from . import condensing, counts, goodness, posterior, resampling
 from .arguments import explained
+from .classes import class_chances
 from .observations import require_step, require_support, unrounded
 from .tallies import Tally
 
@@ -254,6 +255,9 @@ class Family(Input):
 
     def data_sorted(self) -> bool:
         return not self.counted and checks.hides_order(self.recorded)
+
+    def class_chances(self, values: Array) -> Array | None:
+        return class_chances(self.evaluate, values)
 
     def fitted(self, values: Array, column: str | None) -> Fitted:
         data = self.recorded

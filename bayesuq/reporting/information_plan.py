@@ -1,0 +1,71 @@
+"""Whether to measure more before choosing, as numbers and in words."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+from ..simulation.scenarios import Name
+from .numbers import supported
+
+_WIDTH = 88
+#: A plan's gain is in doubt if it is below so many of its standard errors.
+_DOUBTFUL = 2.0
+
+
+@dataclass(frozen=True, repr=False)
+class InformationPlan:
+    """What to measure before choosing a scenario. Print it for the advice in words.
+
+    Attributes
+    ----------
+    best : str
+        The scenario to choose today.
+    extra : dict
+        The observations to buy of each input. It is empty if none are worth their cost.
+    cost, value, error : float
+        What they cost, their expected value for the choice, and its standard error.
+    perfect : float
+        The value of knowing everything, which no plan can pass. All amounts are money.
+    """
+
+    best: Name
+    extra: dict[str, int]
+    cost: float
+    value: float
+    error: float
+    perfect: float
+
+    @property
+    def decide_now(self) -> bool:
+        """Whether no observations are worth their cost."""
+        return not self.extra
+
+    @property
+    def net(self) -> float:
+        """The value less the cost."""
+        return self.value - self.cost
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as JSON values."""
+        return {**vars(self), "net": self.net, "decide_now": self.decide_now}
+
+    def __repr__(self) -> str:
+        if self.decide_now:
+            text = (
+                f"Decide now, for {self.best!r}: no observations are worth their cost. Knowing "
+                f"everything would be worth {supported(self.perfect, self.perfect)}."
+            )
+            return textwrap.fill(text, _WIDTH)
+        value, error, net = (supported(v, self.error) for v in (self.value, self.error, self.net))
+        text = (
+            f"They cost {self.cost:,.6g} and are worth {value} (standard error {error}), for an "
+            f"expected net gain of {net}."
+        )
+        if self.net < _DOUBTFUL * self.error:
+            text += (
+                f" That is within two errors of nothing: choosing {self.best!r} now may do as well."
+            )
+        rows = [f"  {count:,} more of {name!r}" for name, count in self.extra.items()]
+        return "\n".join(["Measure before you choose:", *rows, textwrap.fill(text, _WIDTH)])

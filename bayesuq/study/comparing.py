@@ -1,0 +1,96 @@
+"""A whole comparison in one call."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from .._arrays import Seed
+from ..comparison import Comparison
+from ..errors import suggest
+from ..inputs.base import Input
+from ..simulation.contract import Simulator
+from .scenario_study import ScenarioStudy
+
+
+def compare(
+    simulator: Simulator,
+    inputs: Mapping[str, Input],
+    scenarios: Mapping[Any, Mapping[str, Any]],
+    *,
+    runs: int | None = None,
+    goal: str = "min",
+    output: str | None = None,
+    quantile: float | None = None,
+    per: str | None = None,
+    method: str = "bayes",
+    procedure: str = "default",
+    draws: int | None = None,
+    rng: Seed = None,
+    **options: Any,
+) -> Comparison:
+    """Which of several scenarios is best, how sure that is, and what would settle it.
+
+    All scenarios run at the same parameters with the same random numbers, so the uncertainty
+    that they share cancels in their differences.
+
+    Parameters
+    ----------
+    simulator : callable
+        ``simulator(x, rng, **settings)`` makes one replication, as for `analyze`.
+    inputs : dict
+        Each input by name.
+    scenarios : dict
+        Each scenario's settings by its name, such as ``{"two": {"tills": 2}, "three": {"tills":
+        3}}``. They reach the simulator as keywords.
+    runs : int, optional
+        Calls of the simulator, over all scenarios. Later ones go to those still in doubt.
+        Without it, runs go on until simulation error no longer matters for the choice, within a
+        cap.
+    goal : {"min", "max"}
+        Whether a low or a high output is best.
+    output : str, optional
+        Which of several outputs decides; by default the first. ``comparison.study.analyze(name)``
+        compares the others.
+    quantile, per
+        As for `Study.analyze`: compare a quantile or a ratio, in place of the mean.
+    method, procedure, draws, rng
+        As for `Study`.
+    **options
+        Passed to `ScenarioStudy.run`: ``workers``, ``checkpoint`` and so on.
+
+    Examples
+    --------
+    >>> inputs = {"repair": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> def cost(x, rng, crews):
+    ...     return crews + x["repair"].sample(6).sum() / crews
+    >>> comparison = bq.compare(cost, inputs, {n: {"crews": n} for n in (1, 4)}, runs=200, rng=1)
+    >>> comparison.best, comparison.could_be_best()
+    (4, [4])
+
+    References
+    ----------
+    Song and Nelson (2019), for comparisons in which input uncertainty is common to all.
+    """
+    known = [
+        *inspect.signature(compare).parameters,
+        *inspect.signature(ScenarioStudy.run).parameters,
+    ]
+    for option in options.keys() - set(known):
+        seed = option in ("seed", "random_state")
+        hint = "Did you mean 'rng'?" if seed else suggest(option, known)
+        raise TypeError(f"compare() has no option {option!r}. {hint}")
+    study = ScenarioStudy(
+        inputs,
+        scenarios,
+        goal=goal,
+        output=output,
+        quantile=quantile,
+        per=per,
+        method=method,
+        procedure=procedure,
+        draws=draws,
+        rng=rng,
+    )
+    return study.run(simulator, runs, **options).analyze()

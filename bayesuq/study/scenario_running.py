@@ -1,0 +1,74 @@
+"""One call of a comparison's ``run``: each stage for one scenario after another."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from ..sequential.contenders import ScenarioSchedule
+from ..simulation.contract import Simulator
+from ..simulation.ledger import DONE, FAILED
+from ..simulation.pool import Pool
+from ..simulation.progress import Progress
+from ..simulation.runner import SimulationError, run_pending
+from ..simulation.scenarios import Name
+from ..storage.archive import Stored
+from ..storage.checkpoint import Checkpoint
+
+
+def carry_out(
+    study: Stored,
+    index: int,
+    schedule: ScenarioSchedule,
+    simulators: Mapping[Name, Simulator],
+    *,
+    pool: Pool,
+    skip_failures: bool,
+    checkpoint: Checkpoint | None,
+    progress: bool | None,
+) -> None:
+    """Plan and make the runs of request ``index``, entering them in the scenarios' ledgers."""
+    scenarios = study.scenarios
+    assert scenarios is not None
+    first, settings = (request := scenarios.plan.requests[index]).first_run, request.settings
+    bar, criterion = Progress("Simulating", settings.runs, progress), scenarios.criterion
+
+    def after() -> None:
+        made = scenarios.count(DONE, FAILED, start=first)
+        if checkpoint is not None:
+            checkpoint.follow(study, (len(scenarios.plan), made))
+        bar.update(made)
+        scenarios.require_same_outputs()
+        scenarios.plan.require_output(criterion.output, criterion.per)
+
+    def run(name: Name) -> None:
+        try:
+            run_pending(
+                simulators[name],
+                scenarios.ledgers[name],
+                study.space,
+                pool,
+                start=first,
+                skip_failures=skip_failures,
+                after=after,
+            )
+        except SimulationError as error:
+            error.args, error.scenario = (f"Scenario {name!r}: {error}",), name
+            raise
+
+    try:
+        with bar:
+            while not scenarios.plan.requests[index].finished:
+                after()
+                for name in simulators:
+                    run(name)
+                if not schedule.extend(scenarios):
+                    scenarios.set_finished(index, True)
+    finally:
+        try:
+            if checkpoint is not None:
+                checkpoint.write(study)
+        except BaseException:
+            # The call did not return, so the same call must continue it, not add as many again.
+            if index == len(scenarios.plan.requests) - 1:
+                scenarios.set_finished(index, False)
+            raise
