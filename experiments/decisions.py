@@ -98,12 +98,12 @@ def random(runs, seed):
 
 #: Each cell's problem, runs and repetitions.
 CELLS = (
-    (shop, 300, 30),
-    (shop, 1000, 40),
+    (shop, 300, 20),
+    (shop, 1000, 30),
     (shop, 10_000, 12),
     (inventory, 2000, 20),
-    (reserve, 500, 150),
-    (call_centre, 500, 40),
+    (reserve, 500, 120),
+    (call_centre, 500, 30),
     (random, 2000, 18),
 )
 

@@ -6,6 +6,7 @@ import copy
 import itertools
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._arrays import Array
 from ..inputs.decision import least_above, ordered_choices
@@ -30,13 +31,19 @@ class Options:
         self.integer = np.array([c.integer for c in each])
         self.range = np.where(self.high > self.low, self.high - self.low, 1.0)
         self.columns = [space.columns[name].start for name in self.names]
+        self._tried, self._worked = np.zeros((0, len(each))), np.zeros(0, bool)
+
+    def exclude_failures(self, tried: Points, worked: Array) -> None:
+        """Allow only options nearer to one where a run ``worked`` than to one where none did."""
+        self._tried, which = np.unique(self.of(tried), axis=0, return_inverse=True)
+        self._worked = np.bincount(which.ravel(), worked, len(self._tried)) > 0
 
     def named(self, option: Array) -> dict[str, float]:
         """One option by name, with whole numbers as such."""
         each = zip(self.names, option.tolist(), self.integer, strict=True)
         return {name: int(value) if integer else value for name, value, integer in each}
 
-    def nearest_allowed(self, values: Array) -> Array:
+    def _repaired(self, values: Array) -> Array:
         """Rounded, within the ranges, and each variable raised above the one that it must pass."""
         values = np.clip(np.where(self.integer, np.round(values), values), self.low, self.high)
         for name, choice in self._choices.items():
@@ -48,7 +55,11 @@ class Options:
 
     def allowed(self, values: Array) -> Array:
         """Whether each row is an option."""
-        return np.all(self.nearest_allowed(values) == values, axis=1)
+        allowed = np.all(self._repaired(values) == values, axis=1)
+        if self._worked.all() or not self._worked.any():
+            return allowed
+        nearest = cdist(values / self.range, self._tried / self.range).round(9).argmin(axis=1)
+        return allowed & self._worked[nearest]
 
     def spread(self, count: int, rng: np.random.Generator) -> Array:
         """``count`` options that cover them all evenly. Whole numbers may repeat."""
@@ -57,13 +68,14 @@ class Options:
         values = self.low - overhang + cube * (self.high - self.low + 2 * overhang)
         values = np.clip(np.where(self.integer, np.round(values), values), self.low, self.high)
         allowed_first = np.argsort(~self.allowed(values), kind="stable")
-        return self.nearest_allowed(values[allowed_first[:count]])
+        return self._repaired(values[allowed_first[:count]])
 
     def around(self, centres: Array, reach: float, rng: np.random.Generator) -> Array:
         """An option near each centre: within this part of each range, or one whole step."""
         steps = np.maximum(reach * self.range, 1.5 * self.integer)
         cube = _even_sequence(len(centres), len(self.names), rng)
-        return self.nearest_allowed(centres + (2 * cube - 1) * steps)
+        values = self._repaired(centres + (2 * cube - 1) * steps)
+        return np.where(self.allowed(values)[:, None], values, centres)
 
     def axis(self, variable: int, count: int = _GRID) -> Array:
         """At most ``count`` evenly spaced values of one variable."""
@@ -74,9 +86,12 @@ class Options:
         """Every option if there are at most so many, and otherwise an even spread."""
         sizes = np.where(self.integer, self.high - self.low + 1, _GRID)
         if sizes.prod() > most:
-            return np.unique(self.spread(most, rng), axis=0)
-        axes = [self.axis(j, int(size)) for j, size in enumerate(sizes)]
-        return np.unique(self.nearest_allowed(np.array(list(itertools.product(*axes)))), axis=0)
+            values = self.spread(most, rng)
+        else:
+            axes = [self.axis(j, int(size)) for j, size in enumerate(sizes)]
+            values = self._repaired(np.array(list(itertools.product(*axes))))
+        allowed = self.allowed(values)
+        return np.unique(values[allowed] if allowed.any() else self._tried[self._worked], axis=0)
 
     def coordinates(self, values: Array) -> Array:
         """The metamodel's coordinates of options."""

@@ -23,7 +23,7 @@ from ..design.space import Points, Space
 from ..metamodel.surface import Surface
 from ..metamodel.threads import small_problem
 from ..simulation.aim import Aim, Limit
-from ..simulation.ledger import Ledger
+from ..simulation.ledger import DONE, FAILED, Ledger
 from .interim import InterimFit, coarse
 from .placing import Stage, success_chances
 
@@ -59,10 +59,20 @@ def aim_of(space: Space, ledger: Ledger, *later: dict[str, object]) -> Aim:
     return Aim.of([*statements, *later], list(ledger.outputs), space.decisions)
 
 
+def options_of(space: Space, ledger: Ledger) -> Options:
+    """The options, less those at which the simulator has only failed."""
+    options, size = Options(space), len(ledger.points)
+    made, done = (
+        np.bincount(ledger.point, np.isin(ledger.status, s), size) for s in ((DONE, FAILED), DONE)
+    )
+    options.exclude_failures(ledger.points[made > 0], done[made > 0] > 0)
+    return options
+
+
 def next_decision_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | None:
     """The next stage for the ledger's last request; None when it is met."""
     request, existing = ledger.requests[-1], len(ledger.points)
-    settings, options = request.settings, Options(space)
+    settings, options = request.settings, options_of(space, ledger)
     if (left := settings.runs - request.planned) == 0:
         return None
     rng = stream(entropy, "design", len(ledger))

@@ -12,13 +12,12 @@ from ..analysis.choices.findings import DecisionFindings
 from ..analysis.choices.problem import Problem
 from ..analysis.choices.responses import Linear, target_named
 from ..decisions.simulated import SimulatedDecision
-from ..design.options import Options
 from ..errors import InputError, emit
 from ..inputs.base import Input
 from ..metamodel.surface import Surface
 from ..metamodel.threads import small_problem
 from ..reporting.decision import describe
-from ..sequential.deciding import aim_of
+from ..sequential.deciding import aim_of, options_of
 from ..simulation.aim import Limits, check_names, parts, stated
 from ..simulation.settings import RunSettings
 from ..storage.archive import Stored
@@ -64,7 +63,7 @@ def decision_of(study: Stored, statement: dict[str, Any]) -> SimulatedDecision:
     """Decide by the study's aim, as far as ``statement`` leaves it, and issue the warnings."""
     if not study.space.decisions:
         raise InputError(NO_DECISION)
-    options, runs = Options(study.space), study.ledger.finished()
+    options, runs = options_of(study.space, study.ledger), study.ledger.finished()
     if not len(runs):
         findings_of(study, None)  # It says why there are none.
     aim = aim_of(study.space, study.ledger, statement)

@@ -76,6 +76,7 @@ def test_a_continuous_limit_binds_at_its_probability():
     )
     assert MEAN.cdf(choice.quantity / 2) == pytest.approx(0.95, abs=4 * (0.0475 / 4000) ** 0.5)
     assert choice.expected_cost == pytest.approx(8 * choice.quantity)
+    assert choice.table()["crews"].max() < 1.1 * choice.quantity
 
 
 def test_a_limit_is_calibrated_as_the_interval_is():
@@ -129,6 +130,15 @@ def test_a_tie_is_called_doubtful():
     assert not choice.settled and set(choice.table()["n"]) == {3, 4}
     assert "More runs would settle it" in str(choice)
     assert study.runs()["n.value"].isin([3, 4]).mean() > 0.4
+
+
+@pytest.mark.filterwarnings("ignore::bayesuq.errors.FailedRunsWarning")
+def test_a_choice_that_cannot_be_simulated_is_not_made():
+    def cost(x, rng):
+        return np.nan if x["n"].mean > 5 else rng.normal(-x["n"].mean, 0.1)
+
+    study = bq.Study({"n": bq.Decision(0, 9, integer=True)}, rng=1)
+    assert study.run(cost, 200, on_error="skip").decide().best == {"n": 5}
 
 
 @pytest.mark.parametrize("procedure", ["default", "published"])

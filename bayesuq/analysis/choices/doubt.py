@@ -135,7 +135,11 @@ class Contest:
     def wins(self) -> Array:
         """Whether each option would replace the leader, in each sample."""
         feasible = np.asarray(self._imagined[1].all(axis=0))
-        return feasible & ((self.gains > 0) | ~feasible[:, :1])
+        wins = feasible & (self.gains > 0)
+        # Where the leader misses a limit, the best of the others takes its place, however dear.
+        rows = np.flatnonzero(~feasible[:, 0] & feasible.any(axis=1))
+        wins[rows, np.where(feasible, self.gains, -np.inf)[rows].argmax(axis=1)] = True
+        return wins
 
     @property
     def p_better(self) -> Array:
