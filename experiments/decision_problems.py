@@ -145,7 +145,7 @@ class RandomProblem:
         self.inputs = {name: bq.Exponential(rng.exponential(1, 40)) for name in ("a", "b")}
         for name, high, whole in zip(self.names, self.high, self.whole, strict=True):
             self.inputs[name] = bq.Decision(0, float(high), integer=bool(whole))
-        self.means = np.hstack([1 / self.inputs[n].draw(20_000, rng=2).values for n in "ab"])
+        self.means = np.hstack([1 / self.inputs[n].draw(20_000, rng=rng).values for n in "ab"])
 
     def cost(self, option, means):
         offsets = option / self.high - self.centre - np.log(means) @ self.pull
