@@ -51,6 +51,7 @@ SECTIONS = {
 METHODS = {
     "bq.Family": ["draw", "model", "check"],
     "bq.Input": ["parameters", "sample_parameters", "distribution", "record", "observations"],
+    "bq.Auto": [],
     "bq.Empirical": ["weights"],
     "bq.BatchDecision": [
         "cost_of_ignoring_uncertainty",

@@ -50,6 +50,7 @@ _KEYS: dict[str, dict[str, Any]] = {
     "Bernoulli": _FAMILY | dict.fromkeys(("events", "trials"), object),
     "Poisson": _FAMILY | dict.fromkeys(("events", "exposure"), object),
     "Categorical": {**_DATA, "prior": dict, "categories": list, "counts": object},
+    "Auto": {**_DATA, "within": list, "step": NUMBER},
     "Empirical": {**_DATA, "columns": list},
     "MultivariateNormal": {**_FILE, "columns": list, "prior": dict},
     "Copula": {**_FILE, "marginals": dict, "eta": NUMBER},
@@ -159,7 +160,9 @@ class StudyFile:
         if "family" not in table:
             everything = {key: object for keys in _KEYS.values() for key in keys}
             _check_keys(table, {"family": str, "python": str, "cost": NUMBER, **everything}, where)
-            _require(table, ["family"], where)
+            if others := [key for key in table if key not in ("cost", *_KEYS["Auto"])]:
+                raise FileError(f"{where} lacks the key 'family', which {others[0]} needs.")
+            table = {"family": "auto", **table}
         kind = next((k for k in _KEYS if folded(k) == folded(table["family"])), None)
         if kind is None:
             options = [name.lower() for name in _KEYS]

@@ -236,8 +236,8 @@ def check_inputs(inputs: object, draws: int) -> dict[str, Input]:
             raise InputError(f"Each input needs a text name; got {name!r}.")
         if not isinstance(one, Input):
             raise InputError(
-                f"Input {name!r} is a {type(one).__name__}. Wrap observations in a family, such "
-                f"as bq.Gamma(data). {WITHOUT_DATA}"
+                f"Input {name!r} is a {type(one).__name__}. Wrap observations in bq.Auto(data) "
+                f"or a family. {WITHOUT_DATA}"
             )
         try:
             one.validate()

@@ -297,6 +297,10 @@ class Input(ABC):
         """Whether the observations came in order of size, so that their order was not checked."""
         return False
 
+    def assumptions(self, values: Array) -> str | None:
+        """What the input chose for the user in making these draws, to follow its name."""
+        return None
+
     def fitted(self, values: Array, column: str | None) -> Fitted | None:
         """The data beside the distribution at these rows of parameters, if that can be drawn."""
         return None

@@ -7,31 +7,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._arrays import Array
 from ..errors import BayesUQWarning, SmallSampleWarning, about, choose
 from ..procedures import Procedure
-from . import checks, validation
+from . import checks, validation, weighting
 from .base import Distribution, Draws, Fitted, Input
 
 #: Fewer observations show too little of the tails for the intervals to cover as stated.
 MIN_RELIABLE = 20
-#: A resample's number, modulo 4, says how its weights are made: the method, and whether they are
-#: spread to match a t interval. Saved studies hold these numbers, so the table must never change.
-_SCHEMES = (("bayes", True), ("bayes", False), ("bootstrap", True), ("bootstrap", False))
-#: With so many resamples of each scheme, a number still fits a signed 32-bit integer.
-_RESAMPLES = 2**29
 #: Up to so many columns, the product of each pair is a coordinate too.
 _MAX_PAIRED = 6
-#: A candidate coordinate with less spread of its own than this repeats the earlier ones.
-_MIN_NEW_SPREAD = 1e-6
-#: More steps than this cannot be told apart in a plot.
-_PLOT_POINTS = 400
 
 
 class Empirical(Input):
-    """The observations themselves, for when no family fits.
+    """The observations themselves, and never a value beyond them. `Auto` suits most data better.
 
     A draw is a weight for each observation: the Bayesian bootstrap (Rubin 1981) on the Bayesian
     path, the ordinary one otherwise. Its one parameter, ``resample``, numbers these `weights`.
@@ -102,37 +92,24 @@ class Empirical(Input):
     def sample_parameters(
         self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
     ) -> Draws:
-        scheme = _SCHEMES.index((method, procedure.studentised_bootstrap))
-        numbers = len(_SCHEMES) * rng.integers(_RESAMPLES, size=(count, 1)) + scheme
+        numbers = weighting.numbered(
+            rng.integers(weighting.RESAMPLES, size=(count, 1)), method, procedure
+        )
         message = (
             f"Empirical has {self.observations} observations, and can give no value beyond them; "
-            f"below {MIN_RELIABLE} its intervals cover less often than stated. Use a family, "
-            "or add data."
+            f"below {MIN_RELIABLE} its intervals cover less often than stated. Use "
+            "bq.Auto(data), which can, or add data."
         )
         notes = (SmallSampleWarning(message),) if self.observations < MIN_RELIABLE else ()
         sampler = "Bayesian bootstrap" if method == "bayes" else "bootstrap"
-        return Draws(self.parameters, numbers.astype(float), {"sampler": sampler}, notes)
-
-    @cached_property
-    def _effective_size(self) -> float:
-        """The sample size whose weights give a mean the width of its t interval."""
-        m = self.observations
-        return float((m - 1) * (special.ndtri(0.975) / special.stdtrit(m - 1, 0.975)) ** 2)
+        return Draws(self.parameters, numbers, {"sampler": sampler}, notes)
 
     def weights(self, resample: float) -> Array:
         """The probability of each observation in a numbered resample; -1 is the data themselves."""
         m = self.observations
         if resample < 0:
             return np.full(m, 1 / m)
-        method, spread = _SCHEMES[int(resample) % len(_SCHEMES)]
-        # RandomState's algorithms never change, so a saved number means the same weights for good.
-        rng = np.random.RandomState(np.random.PCG64(int(resample)))
-        if method == "bayes":
-            shape = max(self._effective_size - 1, 0.5) / m if spread else 1.0
-            weights: Array = rng.standard_gamma(shape, m) + 1e-300
-        else:
-            size = max(round(self._effective_size), 2) if spread else m
-            weights = np.bincount(rng.randint(m, size=size, dtype=np.int64), minlength=m)
+        weights = weighting.resample(resample, m)[0]
         return weights / weights.sum()
 
     def estimate(self) -> Array:
@@ -149,12 +126,7 @@ class Empirical(Input):
             candidates += [u[:, 0], u[:, 0] ** 2, u[:, 0] ** 3]
         elif data.shape[1] <= _MAX_PAIRED:
             candidates += [x[:, i] * x[:, j] for i in range(data.shape[1]) for j in range(i)]
-        basis = np.ones((1, len(data)))
-        for candidate in candidates:
-            rest = candidate - basis @ candidate @ basis / len(data)
-            if rest.std() > _MIN_NEW_SPREAD:
-                basis = np.vstack([basis, rest / rest.std()])
-        return basis[1:]
+        return weighting.orthonormal(candidates, len(data))
 
     def to_coordinates(self, values: Array) -> Array:
         return np.array([self._features @ self.weights(number) for number in values[:, 0]])
@@ -170,10 +142,8 @@ class Empirical(Input):
         column = column or names[0]
         choose("column", column, names)
         data = table[:, names.index(column)]
-        x = np.unique(np.quantile(data, np.linspace(0, 1, _PLOT_POINTS), method="lower"))
-        order = np.argsort(data)
-        last = data[order].searchsorted(x, side="right") - 1
-        curves = np.array([self.weights(number)[order].cumsum()[last] for number in values[:, 0]])
+        x = weighting.plot_points(data)
+        curves = np.array([weighting.cumulative(data, self.weights(n), x) for n in values[:, 0]])
         return Fitted(len(data), data, x, curves, True, column=column if len(names) > 1 else None)
 
     def lookup(self, values: Array) -> pd.DataFrame:
@@ -188,15 +158,7 @@ class Empirical(Input):
         return {"mean": np.array([self.weights(number) @ self.recorded for number in values[:, 0]])}
 
     def distribution(self, values: Array) -> Distribution:
-        data, weights = self.recorded, self.weights(values[0])
-        edges, mean = np.cumsum(weights)[:-1], weights @ data
-        return Distribution(
-            {"resample": int(values[0])},
-            mean,
-            lambda rng, size: data[edges.searchsorted(rng.random(size), side="right")],
-            np.sqrt(weights @ (data - mean) ** 2),
-            {"values": lambda _: data.copy(), "weights": lambda _: weights.copy()},
-        )
+        return weighting.weighted_distribution(values[0], self.recorded, self.weights(values[0]))
 
     def record(self) -> dict[str, Any]:
         return {"columns": self.table[0], "data": self.table[1]}

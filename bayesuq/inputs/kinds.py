@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .auto.input import Auto
 from .base import Input
 from .decision import Decision
 from .dependent.copula import Copula
@@ -14,6 +15,7 @@ from .regression.product import ProductYield
 from .uncertain import Uncertain
 
 _OTHERS = (
+    Auto,
     Copula,
     Decision,
     Empirical,

@@ -206,7 +206,7 @@ class Posterior(Input):
         if not self._is_model and (count := len(self._table(self._given[0]))) < MIN_DRAWS:
             raise InputError(
                 f"Posterior needs at least {MIN_DRAWS} draws; got {count}. "
-                "If these are observations, use a family or bq.Empirical."
+                "If these are observations, use bq.Auto or a family."
             )
 
     def _table(self, values: dict[str, Array]) -> Array:

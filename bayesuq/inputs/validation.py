@@ -133,7 +133,7 @@ def range_remedy(high: float, *, discrete: bool) -> str:
         return "Correct them or, if all are percentages, divide all by 100."
     return (
         "Correct them, and remove codes for a missing value, such as -999. If they are real, "
-        "choose a family that allows them, such as Normal or Empirical."
+        "choose a family that allows them, such as Normal, or Auto."
     )
 
 

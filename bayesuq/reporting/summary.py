@@ -15,6 +15,7 @@ from ..analysis.propagation import HEAVY_TAIL
 from ..analysis.purchases import expected_width
 from ..procedures import DEFAULT
 from ..simulation.outputs import brief
+from .assumptions import assumptions
 from .numbers import supported
 
 _WIDTH = 88
@@ -110,7 +111,7 @@ def summarise(findings: Findings, level: float) -> Summary:
         f"True {findings.target.label} ({path})",
         facts,
         _input_rows(findings),
-        mean_advice + _advice(findings, high - low, error),
+        mean_advice + _advice(findings, high - low, error) + assumptions(findings, _MAX_ROWS),
         [f"{type(note).__name__}: {note}" for note in findings.warnings],
     )
 

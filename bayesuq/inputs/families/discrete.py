@@ -248,7 +248,7 @@ class Categorical(Bernoulli):
         if not 2 <= len({str(label) for label in labels}) == len(labels) <= MAX_CATEGORIES:
             raise InputError(
                 f"Categorical needs 2 to {MAX_CATEGORIES} distinct labels; got {len(labels)}: "
-                f"{labels[:5]}. List them with categories=, or use Empirical for measurements."
+                f"{labels[:5]}. List them with categories=, or use Auto for measurements."
             )
         return labels
 

@@ -41,7 +41,7 @@ def fit_warnings(family: Family) -> list[BayesUQWarning]:
     message = (
         f"{type(family).__name__} fits the data badly: the distribution functions differ by up to "
         f"{distance:.2f}, with p below {LEVEL} (parametric bootstrap). The interval assumes the "
-        "family is right. Compare others with bq.rank_families(data), or use bq.Empirical(data)."
+        "family is right. Use bq.Auto(data), or compare others with bq.rank_families(data)."
     )
     if is_sorted(family.recorded):
         message += " The values are in order: if they are clock times, pass their differences."

@@ -44,7 +44,7 @@ def require_support(family: Family, values: Array) -> None:
         raise InputError(
             f"{label} cannot produce {'zeros' if np.isinf(high) else 'exact zeros or ones'}; "
             f"got {validation.listed(values, ends)}. If the values were rounded, give the "
-            "step, such as rounded_to=1 for whole units. Otherwise use Empirical."
+            "step, such as rounded_to=1 for whole units. Otherwise use Auto."
         )
 
 

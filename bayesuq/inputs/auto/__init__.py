@@ -1,0 +1,1 @@
+"""An input with no family chosen: the data, with further values from an average of families."""
