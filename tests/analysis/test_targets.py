@@ -73,6 +73,14 @@ def test_spreading_ties_keeps_every_quantile(seed):
     assert readout(np.sort(spread)) == pytest.approx(np.sort(y), abs=1e-9)
 
 
+def test_rounding_makes_ties_but_an_offset_does_not():
+    place = np.arange(40) // 4
+    sums = np.resize([0.1 + 0.2, 0.3, 1.0], 40)
+    assert len(np.unique(spread_ties(sums, place, 0.5)[1].values)) == 2
+    far = 1e12 + np.arange(40) / 8
+    assert spread_ties(far, place, 0.5)[0].tolist() == far.tolist()
+
+
 def test_steps_are_not_taken_for_a_two_valued_output():
     result = bq.analyze(lambda x, rng: x["t"].sample(), KNOWN, runs=400, quantile=0.5, rng=1)
     runs = result.findings.propagation.surface.runs

@@ -12,8 +12,9 @@ import numpy as np
 from ..._arrays import Array
 from .base import Readout
 
-#: Values that differ by this part of their size, or of the usual size, are one value, rounded.
-_ROUNDING = 1e-12
+#: Values that differ by this part of their size, or of the usual size, are one value, rounded;
+#: but never by more than the second part of their range, lest a large offset make them all one.
+_ROUNDING, _MOST_ROUNDING = 1e-12, 1e-9
 #: A value that at least so many runs, and this part of them, give is an atom. Beside values that
 #: do not repeat it has no room, so they are moved apart for it; at an end it is a bound.
 _ATOM, _ATOM_SHARE = 5, 0.02
@@ -56,7 +57,8 @@ def _distinct(y: Array) -> tuple[Array, Array, Array]:
     """The different values in rising order, each run's among them, and their counts."""
     values, index = np.unique(y, return_inverse=True)
     size = np.maximum(np.abs(values[1:]), np.median(np.abs(y)))
-    first = np.concatenate([[True], np.diff(values) > _ROUNDING * size])
+    tolerance = np.minimum(_ROUNDING * size, _MOST_ROUNDING * np.ptp(values))
+    first = np.concatenate([[True], np.diff(values) > tolerance])
     index = (first.cumsum() - 1)[index]
     return values[first], index, np.bincount(index)
 
