@@ -325,8 +325,7 @@ class Result:
         It includes the table of all the study's outputs, if there are several.
         """
         level = fraction("level", level)
-        several = len(self.findings.provenance.outputs) > 1
-        write_report(self, path, level, Overview.of(self.study, level) if several else None)
+        write_report(self, path, level, Overview.of(self.study, level))
 
 
 def _limit(setting: str, value: object, otherwise: float) -> float:

@@ -102,3 +102,14 @@ def test_the_command_line_and_the_report_show_targets_and_the_table(tmp_path, ca
     text = capsys.readouterr().out
     assert "True 0.9 quantile of paid (" in text
     assert "True mean of every output" in text
+
+
+def test_a_result_of_a_comparison_has_no_overview():
+    def sales(x, rng, days):
+        return {"sold": x["demand"].sample(days).sum(), "days": days}
+
+    scenarios = {"one": {"days": 1}, "two": {"days": 2}}
+    comparison = bq.compare(
+        sales, {"demand": bq.Poisson(DATA)}, scenarios, runs=400, goal="max", rng=1
+    )
+    assert overview.Overview.of(comparison.result("two").study, 0.95) is None

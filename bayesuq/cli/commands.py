@@ -257,6 +257,7 @@ def _tell(args: argparse.Namespace) -> None:
 def _show(study: Study, file: StudyFile, args: argparse.Namespace) -> None:
     output, level = args.output or file.settings.get("output"), file.settings.get("level", 0.95)
     if any(one.choice() for one in study.inputs.values()):
+        targets.refuse_for_a_decision(args)
         decision = study.decide(output, **file.given("goal", "limits"))
         print(json.dumps(decision.to_dict(), indent=2) if args.json else decision)
         if args.report is not None:

@@ -6,6 +6,7 @@ import argparse
 import json
 from typing import Any
 
+from ..errors import InputError
 from ..reporting.overview import Overview
 from ..reporting.report import write_report
 from ..result import Result
@@ -25,6 +26,15 @@ def target_options(file: StudyFile, args: argparse.Namespace) -> dict[str, Any]:
     if (args.output, args.quantile, args.per) == (None, None, None):
         return file.given("quantile", "per")
     return {"quantile": args.quantile, "per": args.per}
+
+
+def refuse_for_a_decision(args: argparse.Namespace) -> None:
+    """A decision names its ratios in its output and limits, and has no quantiles."""
+    if (args.quantile, args.per) != (None, None):
+        raise InputError(
+            "A decision takes no --quantile or --per. For a ratio of two means, write "
+            '--output "answered per calls".'
+        )
 
 
 def show_result(

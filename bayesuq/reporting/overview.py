@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 import warnings
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from .summary import Summary
 MAX_ROWS = 100
 
 
+@runtime_checkable
 class Tabulated(Protocol):
     """A `Study`, as an overview sees it."""
 
@@ -38,8 +39,13 @@ class Overview:
     left_out: list[str]
 
     @classmethod
-    def of(cls, study: Tabulated, level: float) -> Overview | None:
-        """The means of as many outputs as fit, shortest first; None if there is only one."""
+    def of(cls, study: object, level: float) -> Overview | None:
+        """The means of as many outputs as fit, shortest first.
+
+        None if there is only one output, or if the study is one of scenarios, which has no table.
+        """
+        if not isinstance(study, Tabulated):
+            return None
         shown: set[str] = set()
         for names in sorted(grouped(study.outputs).values(), key=len):
             if len(shown) + len(names) <= MAX_ROWS:
