@@ -22,9 +22,9 @@ from ..reporting.numbers import records
 from ..result import Result
 from ..simulation.runner import SimulationError
 from ..storage import archive
-from ..study import Study, catch_up
+from ..study import ScenarioStudy, Study, catch_up, catch_up_scenarios
 from ..tables.files import find_column, read_data, write_csv
-from . import batch_command, targets
+from . import batch_command, scenarios, targets
 from .studyfile import StudyFile
 
 _RUN_KEYS = (
@@ -109,6 +109,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--json", action="store_true", help="print JSON, for programs")
         sub.add_argument("--output", metavar="NAME", help="which of several outputs")
         targets.add_arguments(sub)
+        sub.add_argument("--goal", choices=("min", "max"), help="which scenario counts as best")
         sub.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
     ask = add("ask", _ask, "write runs for another tool to make; later calls list those still open")
     ask.add_argument("table", type=Path, help="the CSV file to write")
@@ -136,11 +137,15 @@ def _prints_to_stderr() -> Iterator[None]:
         yield
 
 
-def _new_study(file: StudyFile) -> Study:
+def _new_study(file: StudyFile) -> Study | ScenarioStudy:
+    fraction("level", file.settings.get("level", 0.95))
+    if file.given("scenarios"):
+        return scenarios.new_study(file)
+    if file.given("unit_value"):
+        raise FileError(f"{file.path}: unit_value needs [scenarios] to choose among.")
     study = Study(
         file.inputs(), **file.given("method", "procedure", "draws"), rng=file.settings.get("seed")
     )
-    fraction("level", file.settings.get("level", 0.95))
     if file.given(*_PLAN_KEYS):
         budget, width, run_cost = map(file.settings.get, _PLAN_KEYS)
         if not file.costs and run_cost is None:
@@ -151,11 +156,23 @@ def _new_study(file: StudyFile) -> Study:
     return study
 
 
+def _run_options(file: StudyFile, *keys: str) -> dict[str, Any]:
+    """The file's values of these keys, but for those that a study of scenarios already has."""
+    taken = scenarios.CRITERION_KEYS if file.given("scenarios") else ()
+    return file.given(*(key for key in keys if key not in taken))
+
+
+def _require_scenarios_for_goal(args: argparse.Namespace, has_scenarios: bool) -> None:
+    if args.goal is not None and not has_scenarios:
+        raise InputError("--goal needs [scenarios]. A decision takes goal = ... in the study file.")
+
+
 def _run(args: argparse.Namespace) -> None:
     file = StudyFile.read(args.study)
-    options = file.given(*_RUN_KEYS, *_TARGET_KEYS) | (
-        {} if args.workers is None else {"workers": args.workers}
-    )
+    options = _run_options(file, *_RUN_KEYS, *_TARGET_KEYS)
+    if args.workers is not None:
+        options["workers"] = args.workers
+    _require_scenarios_for_goal(args, "scenarios" in file.settings)
     named = file.settings.get("checkpoint")
     if args.report is not None and not args.report.parent.is_dir():
         raise FileError(f"There is no folder {args.report.parent} for the report.")
@@ -176,7 +193,9 @@ def _budgets(runs: int | None, checkpoint: Path | None) -> Sequence[int | None]:
         or not checkpoint.stat().st_size
     ):
         return [runs]
-    made = [request.settings.runs for request in archive.read(checkpoint).ledger.requests]
+    stored = archive.read(checkpoint)
+    ledger = stored.ledger if stored.scenarios is None else stored.scenarios.plan
+    made = [request.settings.runs for request in ledger.requests]
     if runs < sum(made):
         raise FileError(
             f"{checkpoint} is for runs = {sum(made)}. Ask for as many, or use a new file."
@@ -188,7 +207,7 @@ def _state(file: StudyFile) -> Path:
     return file.resolve(file.settings.get("checkpoint", f"{file.path.stem}.bayesuq"))
 
 
-def _continued(file: StudyFile, *, may_start: bool = False) -> Study:
+def _continued(file: StudyFile, *, may_start: bool = False) -> Study | ScenarioStudy:
     """The study with the runs that its state file has."""
     if not may_start and not _state(file).exists():
         raise FileError(
@@ -197,7 +216,10 @@ def _continued(file: StudyFile, *, may_start: bool = False) -> Study:
         )
     with _prints_to_stderr():
         study = _new_study(file)
-    catch_up(study, _state(file))
+    if isinstance(study, ScenarioStudy):
+        catch_up_scenarios(study, _state(file))
+    else:
+        catch_up(study, _state(file))
     return study
 
 
@@ -206,7 +228,8 @@ def _analyze(args: argparse.Namespace) -> None:
         file = StudyFile.read(args.study)
         _show(_continued(file), file, args)
     else:
-        _show(Study.load(args.study), StudyFile(args.study, {"inputs": {}}), args)
+        kind = Study if archive.read(args.study).scenarios is None else ScenarioStudy
+        _show(kind.load(args.study), StudyFile(args.study, {"inputs": {}}), args)
 
 
 def _ask(args: argparse.Namespace) -> None:
@@ -215,7 +238,7 @@ def _ask(args: argparse.Namespace) -> None:
         raise FileError(f"{args.table} exists and may hold outputs. Choose another name.")
     first = not _state(file).exists()
     study = _continued(file, may_start=True)
-    aim = file.given("output", "goal", "limits") if file.given("goal", "limits") else {}
+    aim = _run_options(file, "output", "goal", "limits") if file.given("goal", "limits") else {}
     if first and args.runs is None:
         if not file.given("runs", "points"):
             raise InputError(
@@ -254,7 +277,11 @@ def _tell(args: argparse.Namespace) -> None:
     print(f"Taken. {len(study.ask()):,} runs are still open.")
 
 
-def _show(study: Study, file: StudyFile, args: argparse.Namespace) -> None:
+def _show(study: Study | ScenarioStudy, file: StudyFile, args: argparse.Namespace) -> None:
+    _require_scenarios_for_goal(args, isinstance(study, ScenarioStudy))
+    if isinstance(study, ScenarioStudy):
+        scenarios.show(study, file, args)
+        return
     output, level = args.output or file.settings.get("output"), file.settings.get("level", 0.95)
     if any(one.choice() for one in study.inputs.values()):
         targets.refuse_for_a_decision(args)

@@ -36,6 +36,8 @@ _TOP: dict[str, Any] = {
     "limits": (str, list, dict),
     "quantile": NUMBER,
     "per": str,
+    "scenarios": dict,
+    "unit_value": NUMBER,
     "command": list,
     "inputs": dict,
 }

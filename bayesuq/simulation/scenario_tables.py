@@ -18,6 +18,8 @@ from .ledger import WITHDRAWN
 from .scenarios import Name, Scenarios
 
 SCENARIO = "scenario"
+#: Names that readers of files take for a missing value.
+_READ_AS_MISSING = ("none", "null", "na", "n/a", "nan")
 
 
 def table(space: Space, scenarios: Scenarios, runs: Mapping[Name, Array]) -> pd.DataFrame:
@@ -67,11 +69,12 @@ def enter(space: Space, scenarios: Scenarios, done: Any, *, skip: bool) -> None:
             "The table needs the columns 'scenario' and 'run' from ask, since every scenario has "
             f"a run of each number; it has {list(done.columns)}."
         )
-    names = {label: _named(scenarios, label) for label in done[SCENARIO].unique()}
-    owners = done[SCENARIO].map(names).to_numpy()
+    codes, labels = pd.factorize(done[SCENARIO], use_na_sentinel=False)
+    names = [_named(scenarios, label) for label in labels]
+    owners = np.array(names, dtype=object)[codes]
     rows = done.drop(columns=[SCENARIO, *_setting_columns(scenarios)], errors="ignore")
     told = Scenarios(scenarios.settings, scenarios.criterion, dict(scenarios.ledgers))
-    for name in dict.fromkeys(names.values()):
+    for name in dict.fromkeys(names):
         told.ledgers[name] = copy.deepcopy(told.ledgers[name])
         try:
             exchange.enter(space, told.ledgers[name], rows[owners == name], skip=skip)
@@ -90,6 +93,9 @@ def _named(scenarios: Scenarios, label: Any) -> Name:
     for name in scenarios.ledgers:
         if number and pd.to_numeric(name, errors="coerce") == label:
             return name
+    blanks = [name for name in scenarios.ledgers if str(name).casefold() in _READ_AS_MISSING]
+    if len(blanks) == 1 and pd.isna(label):
+        return blanks[0]
     raise InputError(
         f"The table has the scenario {label!r}, which the study does not. "
         f"{suggest(label, scenarios.ledgers)} No row was taken."

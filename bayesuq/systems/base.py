@@ -28,11 +28,14 @@ class System:
     generate : callable
         ``generate(observations, rng)`` gives the dict of inputs for one fresh data set.
     true_mean : float
+        With scenarios, a dict of each one's.
     parameters : dict
         The true parameters, by ``input.parameter``.
     response : callable, optional
         The true mean at any parameters. It takes a mapping like `parameters`, of numbers or
         arrays, such as `Result.draws`.
+    scenarios, goal : optional
+        As for `compare`, which a coverage study then repeats in place of `analyze`.
 
     Examples
     --------
@@ -44,9 +47,11 @@ class System:
     name: str
     simulator: Simulator = field(repr=False)
     generate: Callable[[int, np.random.Generator], Mapping[str, Input]] = field(repr=False)
-    true_mean: float
+    true_mean: Any
     parameters: Mapping[str, float] = field(default_factory=dict, repr=False)
     response: Callable[[Any], Array] | None = field(default=None, repr=False)
+    scenarios: Mapping[Any, Mapping[str, Any]] | None = field(default=None, repr=False)
+    goal: str = field(default="min", repr=False)
 
     def inputs(self, observations: int, *, rng: Seed = None) -> dict[str, Input]:
         """The inputs for a fresh data set of so many observations of each."""

@@ -27,7 +27,8 @@ from ..simulation.packing import pack, unpack
 from ..simulation.pool import Pool
 from ..simulation.progress import Progress
 from ..simulation.runner import SimulationError
-from ..study import analyze
+from ..study import analyze, compare
+from . import choices
 from .base import System
 
 Method = str | Mapping[str, Any] | Callable[..., Any]
@@ -40,6 +41,10 @@ _NAMED: dict[str, Any] = {
     "shrinkage": reference.shrinkage,
 }
 _FORMAT = {"format": "bayesuq-coverage", "version": 1}
+#: The header has these only if the system has scenarios.
+_SCENARIO_KEYS = ("scenarios", "goal")
+#: The relative error of a difference of two true means that floating point alone can cause.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +55,14 @@ class Coverage:
     ----------
     records : DataFrame
         A row for each method and data set: ``low``, ``high``, the categories of ``warnings``,
-        any ``error``, and whatever else the method reported.
+        any ``error``, and whatever else the method reported. With scenarios there is a row for each
+        ``scenario`` less the first, with its ``truth``, and the comparison's ``best`` and
+        ``could_be_best``.
     true_mean, level : float
     """
 
     records: pd.DataFrame
-    true_mean: float
+    true_mean: Any
     level: float
 
     def summary(self) -> pd.DataFrame:
@@ -63,6 +70,10 @@ class Coverage:
 
         The interval score (Gneiting and Raftery 2007) is the width plus a penalty for a miss;
         lower is better. Data sets on which a method ``failed`` are counted, and not averaged.
+
+        With scenarios these describe the differences. ``best_in_set`` is how often every truly
+        best scenario was among those that could be, ``set_size`` how many these were, and
+        ``regret`` how much worse the chosen one truly was.
         """
         groups = self.records.groupby(["method", "observations"], sort=False)
         rows = {key: self._summarise(group) for key, group in groups}
@@ -71,14 +82,23 @@ class Coverage:
     def _summarise(self, group: pd.DataFrame) -> dict[str, float]:
         done = group[group["error"].isna()]
         low, high = done["low"].astype(float), done["high"].astype(float)
-        miss = np.maximum(np.maximum(low - self.true_mean, self.true_mean - high), 0)
-        row: dict[str, float] = {"repetitions": len(done), "failed": len(group) - len(done)}
+        compared = isinstance(self.true_mean, Mapping)
+        truth = done["truth"] if compared else self.true_mean
+        miss = np.maximum(np.maximum(low - truth, truth - high), 0)
+        if compared:  # A fixed difference has an interval of no width, which rounding can miss.
+            miss = miss.mask(miss <= _ROUNDING * max(map(abs, self.true_mean.values())), 0.0)
+        count = done["repetition"].nunique()
+        row: dict[str, float] = {
+            "repetitions": count,
+            "failed": group["repetition"].nunique() - count,
+        }
         measures = {
             "coverage": (miss == 0).astype(float),
             "width": high - low,
             "score": high - low + 2 / (1 - self.level) * miss,
         }
-        for name, values in measures.items():
+        for name, each in (measures | (choices.choice_measures(done) if compared else {})).items():
+            values = pd.Series(each).groupby(done["repetition"]).mean()
             row |= {name: values.mean(), f"{name}_se": values.sem()}
         return row | {
             "median_width": (high - low).median(),
@@ -113,7 +133,8 @@ def coverage_study(
         Names: "bayes", "bootstrap", "published", "conditional", "direct", "shrinkage". Or a dict
         from labels to a name, to options of `analyze`, or to a function ``method(simulator,
         inputs, runs=, level=, rng=)`` that gives a `Result`, a pair, or a dict with "low", "high"
-        and any other numbers to record.
+        and any other numbers to record. If the system has scenarios, the options are those of
+        `compare`, and a function also takes the scenarios and ``goal=`` and gives a `Comparison`.
     observations : int or list of int
     runs, repetitions : int
     level : float
@@ -138,6 +159,7 @@ def coverage_study(
         "runs": whole("runs", runs, 1),
         "level": fraction("level", level),
         "seed": None if rng is None else entropy_of(rng),
+        **choices.header_of(system, chosen),
     }
     journal = _Journal(checkpoint, header)
     options = {
@@ -161,14 +183,20 @@ def coverage_study(
 
         _analyse_all((system, chosen, journal.header), missing, pool, receive)
     ordered = [(label, m, r) for label in chosen for m in sizes for r in range(count)]
-    records = pd.DataFrame([journal.records[key] for key in ordered]).drop(columns="options")
-    if (errors := records["error"].dropna()).size:
+    return _coverage(system, [journal.records[key] for key in ordered], float(level))
+
+
+def _coverage(system: System, records: list[dict[str, Any]], level: float) -> Coverage:
+    if errors := [record["error"] for record in records if record["error"] is not None]:
         message = (
             f"{len(errors)} of {len(records)} analyses failed, and are left out of the averages; "
-            f"see the column 'error' of the records. The first: {errors.iloc[0]:.300}"
+            f"see the column 'error' of the records. The first: {errors[0]:.300}"
         )
         emit([FailedRunsWarning(message)])
-    return Coverage(records, float(system.true_mean), float(level))
+    if system.scenarios is not None:
+        records = [row for record in records for row in choices.rows_of(record, system)]
+    truth = float(system.true_mean) if system.scenarios is None else dict(system.true_mean)
+    return Coverage(pd.DataFrame(records).drop(columns="options"), truth, level)
 
 
 def _resolved(methods: Sequence[str] | Mapping[str, Method]) -> dict[str, Any]:
@@ -223,11 +251,7 @@ def _analyse(task: Setup, key: Key) -> dict[str, Any]:
         warnings.simplefilter("always", BayesUQWarning)
         try:
             inputs = system.generate(m, stream(header["seed"], "data", m, repetition))
-            if callable(method):
-                answer = method(system.simulator, inputs, runs=runs, level=level, rng=rng)
-            else:
-                answer = analyze(system.simulator, inputs, **{"runs": runs, **method}, rng=rng)
-            found |= _numbers(answer, level)
+            found |= _measured(system, method, inputs, runs, level, rng)
         except (InputError, SimulationError) as error:
             found["error"] = str(error)
     kinds = sorted({w.category.__name__ for w in caught if issubclass(w.category, BayesUQWarning)})
@@ -238,6 +262,22 @@ def _analyse(task: Setup, key: Key) -> dict[str, Any]:
         "warnings": " ".join(kinds),
         "seconds": time.process_time() - start,
     }
+
+
+def _measured(
+    system: System, method: Any, inputs: Any, runs: int, level: float, rng: np.random.Generator
+) -> dict[str, Any]:
+    """One method's numbers for one data set."""
+    arguments: list[Any] = [system.simulator, inputs]
+    options: dict[str, Any] = {"runs": runs, "rng": rng}
+    usual: Callable[..., Any] = analyze
+    if system.scenarios is not None:
+        usual, arguments, options["goal"] = compare, [*arguments, system.scenarios], system.goal
+    if callable(method):
+        answer = method(*arguments, **options, level=level)
+    else:
+        answer = usual(*arguments, **options | method)
+    return (_numbers if system.scenarios is None else choices.numbers_of)(answer, level)
 
 
 def _numbers(answer: Any, level: float) -> dict[str, float]:
@@ -267,8 +307,13 @@ class _Journal:
         try:
             stored, *records = map(json.loads, lines)
             differences = {
-                k: stored[k] for k, v in header.items() if v is not None and stored[k] != v
+                k: stored[k]
+                for k, v in header.items()
+                if k in stored or k not in _SCENARIO_KEYS
+                if v is not None and stored[k] != v
             }
+            if ("scenarios" in stored) != ("scenarios" in header):
+                differences["scenarios"] = stored.get("scenarios")
             self.records = {(r["method"], r["observations"], r["repetition"]): r for r in records}
         except (ValueError, KeyError, TypeError) as error:
             raise FileError(
