@@ -12,10 +12,11 @@ from .inputs.dependent.multivariate import MultivariateNormal
 from .inputs.empirical import Empirical
 from .inputs.families.bounded import Beta, Triangular, Uniform
 from .inputs.families.catalogue import rank_families
-from .inputs.families.continuous import Exponential, Gamma, LogNormal, Normal, Weibull
+from .inputs.families.continuous import Exponential, LogNormal, Normal
 from .inputs.families.discrete import Bernoulli, Categorical
 from .inputs.families.family import Family
 from .inputs.families.poisson import NegativeBinomial, Poisson
+from .inputs.families.shaped import Gamma, Weibull
 from .inputs.known import Known
 from .inputs.mechanistic import Mechanistic
 from .inputs.posterior import Posterior

@@ -17,6 +17,7 @@ STUDIES = (
     "empirical",
     "value_of_data",
     "small_samples",
+    "censoring",
     "hard_models",
     "unseen",
     "decisions",

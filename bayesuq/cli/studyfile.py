@@ -43,14 +43,15 @@ _TOP: dict[str, Any] = {
 }
 _FILE: dict[str, Any] = {"file": str, **dict.fromkeys(OPTIONS, object)}
 _DATA = {**_FILE, "column": str, "data": list, "gaps": (bool, str), "unit": str}
-_FAMILY = {**_DATA, "prior": dict, "rounded_to": NUMBER}
+_COUNTED = {**_DATA, "prior": dict, "rounded_to": NUMBER}
+_FAMILY = {**_COUNTED, **columns.CENSORING}
 #: The keys of each kind of input, besides ``family`` and ``cost``.
 _KEYS: dict[str, dict[str, Any]] = {
     **dict.fromkeys(FAMILIES, _FAMILY),
     "Normal": {**_FAMILY, "mean": NUMBER},
     **dict.fromkeys(("Uniform", "Triangular"), _FAMILY | {"within": list}),
-    "Bernoulli": _FAMILY | dict.fromkeys(("events", "trials"), object),
-    "Poisson": _FAMILY | dict.fromkeys(("events", "exposure"), object),
+    "Bernoulli": _COUNTED | dict.fromkeys(("events", "trials"), object),
+    "Poisson": _COUNTED | dict.fromkeys(("events", "exposure"), object),
     "Categorical": {**_DATA, "prior": dict, "categories": list, "counts": object},
     "Auto": {**_DATA, "within": list, "step": NUMBER},
     "Empirical": {**_DATA, "columns": list},
@@ -203,6 +204,12 @@ class StudyFile:
             )
         if options.keys() & columns.COUNTS:
             return make(**options | columns.counts(table, self._reader(table, where), where))
+        if options.keys() & columns.CENSORING:
+            data = self._column(table, where, False, limits=table.get("limits", False))
+            others = {k: v for k, v in options.items() if k not in columns.CENSORING}
+            return make(
+                **others, **columns.censored(data, table, self._reader(table, where), where)
+            )
         several = kind == "MultivariateNormal" or "columns" in table
         data = (
             self._columns(table, where)
@@ -211,14 +218,14 @@ class StudyFile:
         )
         return make(data, **options)
 
-    def _column(self, table: dict[str, Any], where: str, text: bool) -> Any:
+    def _column(self, table: dict[str, Any], where: str, text: bool, limits: bool = False) -> Any:
         if "data" in table:
-            if others := [key for key in table if key in _DATA and key != "data"]:
+            if others := [key for key in table if key in (*_DATA, "limits") and key != "data"]:
                 raise FileError(f"{where}: {others[0]} applies to a file, not to data = [...].")
             return table["data"]
         _require(table, ["file"], where)
         options = {k: v for k, v in table.items() if k in _DATA and k != "file"}
-        return _read(read_column, self.resolve(table["file"]), text=text, **options)
+        return _read(read_column, self.resolve(table["file"]), text=text, limits=limits, **options)
 
     def _reader(self, table: dict[str, Any], where: str) -> columns.Reader:
         """Reads another column of this input's file."""

@@ -92,7 +92,8 @@ class Fitted:
 
     ``curves`` has a row a draw: the distribution function at ``x``, or with ``labels`` the
     probability of each. ``observed`` then holds the labels' observed shares, or another
-    ``measure`` of them.
+    ``measure`` of them. Censored data have the ``corners`` of their own distribution function,
+    and the ``bounds`` that values lie ``"above"`` and ``"below"``.
     """
 
     count: int
@@ -103,6 +104,8 @@ class Fitted:
     labels: list[Any] | None = None
     column: str | None = None
     measure: str = "Probability"
+    corners: tuple[Array, Array] | None = None
+    bounds: Mapping[str, Array] = field(default_factory=dict)
 
 
 def require_room(count: int, parameters: int) -> None:

@@ -78,13 +78,16 @@ def numbers_of(label: str, data: Any) -> Array:
             raise InputError(
                 f"{label} needs numbers; got text or other values: {listed(values, text)}. "
                 "Convert them; bq.read_data reads numbers as people write them. Leaving out those "
-                "beyond a limit, such as '<0.05', would bias the result."
+                "beyond a limit, such as '<0.05', would bias the result: a continuous family, "
+                "such as bq.LogNormal, takes the limits with below= or censored=, or as the "
+                "intervals that bq.read_data(path, limits=[column]) gives."
             )
     values = values.astype(float)
     if (infinite := np.isinf(values)).any():
         raise InputError(
             f"{label} has infinite values: {listed(values, infinite)}. Correct them. If they are "
-            "events that had not yet happened, leaving them out would make the mean too small."
+            "events that had not yet happened, leaving them out would make the mean too small: "
+            "give the time so far to a continuous family, and mark them with censored=."
         )
     return values
 

@@ -11,8 +11,9 @@ from scipy import special
 from .._arrays import Array
 from ..inputs.base import Input
 from ..inputs.empirical import Empirical
-from ..inputs.families.continuous import Exponential, Gamma
+from ..inputs.families.continuous import Exponential
 from ..inputs.families.discrete import Bernoulli
+from ..inputs.families.shaped import Gamma
 from ..inputs.sampling.priors import Prior
 from ..simulation.contract import vectorized
 from .base import Parameters, System, columns

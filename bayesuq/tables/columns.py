@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from . import limits
 from .cells import CENSORED, MISSING, TRUTH, Column, Placeholder, all_plain, kind_of, unguard
 from .numerals import choose_mark, parse_numbers, shown_mark
 from .times import (
@@ -27,11 +28,6 @@ T = TypeVar("T")
 #: more for one that shows the convention.
 _CELLS_FOR_KIND, _CELLS_FOR_CONVENTION = 20, 1000
 
-CENSORED_REMEDY = (
-    "gives a limit, not a measurement, and deleting such rows would bias the result. Write a "
-    "number in its place, and compare the answers for the least and the most that it can be; or "
-    "fit a PyMC model with pm.Censored, and pass it to bq.Posterior."
-)
 _NOUNS = {
     "number": "a number",
     "duration": "a time",
@@ -113,14 +109,16 @@ def main_kind(cells: list[str]) -> tuple[str, int | None]:
     return main, next((i for i, kind in enumerate(kinds) if kind not in (main, "missing")), None)
 
 
-def checked_kind(column: Column, remedy: str) -> str:
-    """The kind of a column, refusing a stray value. `remedy` tells how to read it as text."""
+def checked_kind(column: Column, remedy: str, for_limits: str) -> str:
+    """The kind of a column, refusing a stray value.
+
+    `remedy` tells how to read it as text, and `for_limits` how to read limits in it.
+    """
     kind, stray = main_kind(column.cells)
     if stray is not None:
         if kind == "number" and CENSORED.fullmatch(column.cells[stray]):
-            raise column.error(
-                stray, f"{CENSORED_REMEDY} If the column holds labels, pass {remedy}."
-            )
+            advice = limits.remedy(column.cells[stray], for_limits)
+            raise column.error(stray, f"{advice} If the column holds labels, pass {remedy}.")
         line = column.lines[stray]
         header = f" If this line names the columns, pass header={line}." if stray == 0 else ""
         raise column.error(

@@ -13,11 +13,12 @@ import pandas as pd
 from ..errors import AmbiguityWarning, FileError, InputError, choose, emit, suggest
 from ..inputs.containers import READING_WARNINGS
 from .cells import CENSORED, MISSING, Column, is_value, line_list
-from .columns import CENSORED_REMEDY, Table, checked_kind, main_kind
+from .columns import Table, checked_kind, main_kind
 from .decoding import PathLike, decode, decode_text, read_bytes
 from .delimited import split_text
 from .gaps import RULES, gaps_of
 from .layout import find_columns
+from .limits import as_intervals, remedy, without_signs
 from .times import with_colons
 from .workbooks import is_workbook, split_workbook
 from .writing import write_csv
@@ -54,6 +55,7 @@ def read_data(
     clock: str | None = None,
     hidden: bool | None = None,
     labels: str | Iterable[str] = (),
+    limits: str | Iterable[str] = (),
 ) -> pd.DataFrame:
     """Read a table from CSV, TSV, xlsx or a file of one value a line.
 
@@ -86,6 +88,9 @@ def read_data(
         with a warning.
     labels : str or list of str, optional
         Columns to keep as text, although they look like numbers or dates.
+    limits : str or list of str, optional
+        Columns with cells such as ``<0.05`` or ``>100``. They become columns of intervals, which
+        a continuous family takes as censored data.
 
     Returns
     -------
@@ -121,13 +126,19 @@ def read_data(
     )
     if clock == "hhmm":
         raise InputError("clock='hhmm' applies to one column, as in a study file, not to a table.")
-    kept = {_pick(table, name).name for name in ([labels] if isinstance(labels, str) else labels)}
+    kept, limited = (
+        {_pick(table, name).name for name in ([names] if isinstance(names, str) else names)}
+        for names in (labels, limits)
+    )
     data = {}
     for column in table.columns:
         if column.name in data:
             raise FileError(f"{column.source} has two columns named {column.name!r}. Rename one.")
-        kind = "text" if column.name in kept else checked_kind(column, f"labels=[{column.name!r}]")
-        data[column.name] = table.convert(column, kind)
+        bare, sides = without_signs(column) if column.name in limited else (column, None)
+        options = (f"{option}=[{column.name!r}]" for option in ("labels", "limits"))
+        kind = "text" if column.name in kept else checked_kind(bare, *options)
+        values = table.convert(bare, kind)
+        data[column.name] = values if sides is None else as_intervals(bare, kind, values, sides)
     return _with_warnings(pd.DataFrame(data), table.notes)
 
 
@@ -235,6 +246,7 @@ def read_column(
     gaps: bool | str = False,
     unit: str | None = None,
     text: bool = False,
+    limits: bool = False,
     **options: Any,
 ) -> pd.Series:
     """Read the observations of one input. Values in other columns need not be valid.
@@ -251,6 +263,8 @@ def read_column(
         The unit in which to return durations and gaps between times. Seconds by default.
     text : bool
         Allow category labels.
+    limits : bool
+        Allow cells such as ``<0.05``, and return intervals.
     **options
         Those of `read_data`, other than `labels`. ``clock="hhmm"`` reads 0905 as 9:05.
 
@@ -272,6 +286,9 @@ def read_column(
         choose("gaps", gaps, RULES)
     table = _open(path, **options)
     cells, notes = _pick(table, column), table.notes
+    if limits and gaps:
+        raise InputError("limits cannot go with gaps: the gap after an unknown time is unknown.")
+    cells, sides = without_signs(cells) if limits else (cells, None)
     if table.clock == "hhmm":
         cells = with_colons(cells)
     kind, stray = main_kind(cells.cells)
@@ -280,7 +297,7 @@ def read_column(
     elif kind == "text":
         _refuse_text(cells, bool(gaps))
     elif stray is not None:
-        checked_kind(cells, "text=True")
+        checked_kind(cells, "text=True", "limits=True")
     cells = _observed(cells, kind, padded=len(table.columns) > 1)
     values = table.convert(cells, kind)
     _check_values(cells, values, kind, bool(gaps), unit)
@@ -289,6 +306,8 @@ def read_column(
         notes = notes + doubts
     if kind in ("duration", "timestamp"):
         values = values / _SECONDS[unit or "seconds"]
+    if sides is not None:
+        return _with_warnings(as_intervals(cells, kind, values, sides[: len(values)]), notes)
     series = pd.Series(values.astype(np.int64) if kind == "truth" else values, name=cells.name)
     return _with_warnings(series, notes)
 
@@ -296,11 +315,11 @@ def read_column(
 def _refuse_text(column: Column, gaps: bool) -> None:
     words = (i for i, cell in enumerate(column.cells) if cell not in MISSING and not is_value(cell))
     index = next(words)
-    problem = (
-        CENSORED_REMEDY if CENSORED.fullmatch(column.cells[index]) else "is not a number or a time."
-    )
-    remedy = "" if gaps else " If the column holds labels, pass text=True."
-    raise column.error(index, problem + remedy)
+    cell, problem = column.cells[index], "is not a number or a time."
+    if CENSORED.fullmatch(cell):
+        problem = remedy(cell, "limits=True")
+    labels = "" if gaps else " If the column holds labels, pass text=True."
+    raise column.error(index, problem + labels)
 
 
 def _observed(column: Column, kind: str, *, padded: bool) -> Column:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special, stats
 
+from .incomplete import SCHEMES, Censored, Counted
 from .sources import Categories, NormalPair, Pair, Parametric, Source, Unnamed, log_uniform
 
 MOST_PARAMETERS = 40
@@ -162,6 +163,17 @@ def negative_binomial(rng: Generator, size: float, room: int) -> Parametric:
     mean, shape = log_uniform(rng, 1.5, 40), log_uniform(rng, 0.8, 10)
     parameters, arguments = {"mean": mean, "size": shape}, (shape, shape / (shape + mean))
     return Parametric("NegativeBinomial", parameters, stats.nbinom, arguments, fit)
+
+
+@kind("Censored", 2, slow=True, weight=0.5, fewest_observations=10)
+def censored(rng: Generator, size: float, room: int) -> Censored:
+    truth = rng.choice([normal, lognormal, exponential, gamma, weibull])(rng, size, 2)
+    return Censored(truth, str(rng.choice(SCHEMES)), rng.uniform(0.1, 0.7))
+
+
+@kind("Counted", 2, weight=0.5)
+def counted(rng: Generator, size: float, room: int) -> Counted:
+    return Counted(rng.choice([bernoulli, poisson, categorical])(rng, size, room))
 
 
 @kind("MultivariateNormal", 5, weight=0.5)

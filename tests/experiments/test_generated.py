@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from generated import GROUPS, problem, truth
 from generated.expressions import Leaf, Queue, Reader
+from generated.incomplete import Seen
 from generated.kinds import KINDS, MOST_SLOW_INPUTS
 from generated.measure import at_truth
 from generated.noise import noise_label
@@ -67,7 +68,10 @@ def test_labels_describe_the_problem(seed):
     for name, value in {"inputs": len(inputs), "data": p.observations, "runs": p.runs}.items():
         low, high = bounds(p.groups[name])
         assert low <= value <= high
-    families = [type(one).__name__ for one in inputs.values()]
+    families = [
+        type(source if isinstance(source, Seen) else inputs[name]).__name__
+        for name, source in p.model.sources.items()
+    ]
     assert p.groups["family"] == (families[0] if len(set(families)) == 1 else "mixed")
     assert sum(KINDS[name].slow for name in families) <= MOST_SLOW_INPUTS
     assert p.groups["noise"] == noise_label(p.noise_ratio)

@@ -16,6 +16,7 @@ from ...procedures import Procedure
 from .. import validation
 from ..base import Distribution, Draws, Fitted, Input
 from ..families.catalogue import FAMILIES
+from ..families.censoring.reading import is_unordered
 from ..families.discrete import Categorical
 from ..families.family import Family
 from ..replicates import Shifted
@@ -93,7 +94,7 @@ class Copula(Input):
                 "Copula's Series have different indexes, so their rows may not belong together. "
                 "Take them from one DataFrame, or pass arrays to pair them by position."
             )
-        return np.column_stack([one.recorded for one in self.marginals.values()])
+        return np.column_stack([_in_order(one) for one in self.marginals.values()])
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -152,8 +153,9 @@ class Copula(Input):
         values, redrawn = self._resample(count, rng, efficient=procedure.studentised_bootstrap)
         notes = bootstrap.resampling_warnings(self.observations, count, redrawn)
         for one, columns in zip(self.marginals.values(), self._columns, strict=False):
-            if procedure.studentised_bootstrap or one.limits() != one.support:
-                # The marginal's calibrated or truncated draws, in the resampled rows' order.
+            matched = one.limits() == one.support and one.censoring is None
+            if procedure.studentised_bootstrap or not matched:
+                # The marginal's own draws, in the resampled rows' order.
                 own = one.sample_parameters(count, method, procedure, rng).values
                 target = one.to_coordinates(values[:, columns])
                 values[:, columns] = own[coupling.matching_order(one.to_coordinates(own), target)]
@@ -339,8 +341,25 @@ def _require_marginal(name: str, one: object) -> None:
         one.validate()
         validation.require_count("Copula", one.recorded, 3)
         validation.require_spread("Copula", one.recorded)
+        if is_unordered(one.given):
+            raise InputError("CensoredData forgets the rows' order. Use censored= or below=.")
+        if one.censoring is not None and not one.censoring.is_ranked():
+            raise InputError(
+                "Copula needs the values' ranks, which censoring leaves known only if no other "
+                "value lies beyond a bound, as with one common limit. Use separate inputs, or "
+                "censor every value beyond the tightest bound at that bound."
+            )
     except InputError as error:
         raise InputError(f"Marginal {name!r}: {error}") from None
+
+
+def _in_order(one: Family) -> Array:
+    """The values, with each bound just beyond an exact value that equals it."""
+    if one.censoring is None:
+        return one.recorded
+    masks, values = one.stated.masks(), one.recorded
+    towards = np.where(masks["above"], np.inf, np.where(masks["below"], -np.inf, values))
+    return np.asarray(np.nextafter(values, towards))
 
 
 def _repaired(pairs: Array) -> tuple[Array, int]:

@@ -12,6 +12,10 @@ import numpy as np
 from ...errors import InputError, suggest
 
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
+CONTINUOUS_ONLY = (
+    "Censored values need a continuous family, such as bq.Gamma(values, censored=..., "
+    "rounded_to=1) for whole numbers."
+)
 
 
 def explained(constructor: Constructor) -> Constructor:
@@ -44,11 +48,13 @@ def _advice(
             "If this is your uncertainty about one number, use bq.Uncertain with a SciPy "
             "distribution: bq.Known would average it away."
         )
-    if "censored" in unknown:
+    if {"censored", "below"} & set(unknown) and kind.discrete:
+        return f"{label} takes exact values only. {CONTINUOUS_ONLY}"
+    if {"truncated", "truncation", "entry"} & set(unknown):
         return (
-            f"{label} takes every value as exact, and has no censored=. Dropping censored values, "
-            "or passing them as exact, biases the answer. Write the model with pm.Censored, and "
-            "pass it to bq.Posterior."
+            f"{label} has no {unknown[0]}=. It takes censored values, which were counted but not "
+            "measured. Where values beyond a limit never reach the data at all, write the model "
+            "with pm.Truncated, and pass it to bq.Posterior."
         )
     if unknown:
         return f"{label} has no argument {unknown[0]!r}. {suggest(unknown[0], options)}"

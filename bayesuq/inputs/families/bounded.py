@@ -77,6 +77,9 @@ class Beta(Family):
         pm.Potential("flat_logit", pm.math.log(error) - SMALL_SHAPE * (1 / alpha + 1 / beta))
         return alpha, beta
 
+    def log_survival(self, pm: Any, x: Any, *theta: Any) -> Any:
+        return pm.logcdf(pm.Beta.dist(theta[1], theta[0]), 1 - x, warn_rvs=False)
+
     def condensed(self, data: Array) -> tuple[Array, Array]:
         return condensing.for_beta(data, self._fit(data).sum()) or condensing.distinct(data)
 
@@ -91,12 +94,21 @@ class _Ends(Family):
         self,
         data: Any,
         *,
+        censored: Any = None,
+        below: Any = None,
         within: Sequence[float] | None = None,
         prior: Any = None,
         rounded_to: float | None = None,
         sampler: str = "auto",
     ) -> None:
-        super().__init__(data, prior=prior, rounded_to=rounded_to, sampler=sampler)
+        super().__init__(
+            data,
+            censored=censored,
+            below=below,
+            prior=prior,
+            rounded_to=rounded_to,
+            sampler=sampler,
+        )
         self.within = None if within is None else [float(end) for end in within]
 
     def options(self) -> dict[str, Any]:
@@ -108,7 +120,9 @@ class _Ends(Family):
             return
         if len(self.within) != 2 or not self.within[0] < self.within[1]:
             raise InputError(f"within must be (lowest, highest); got {self.within}.")
-        if (bad := (self.recorded < self.within[0]) | (self.recorded > self.within[1])).any():
+        low, high, (lowest, highest) = self.stated.low, self.stated.high, self.within
+        touching = (low < high) & ((high == lowest) | (low == highest))
+        if (bad := (high < lowest) | (low > highest) | touching).any():
             raise InputError(
                 f"{type(self).__name__} has values outside within={self.within}: "
                 f"{validation.listed(self.recorded, bad)}. Correct them, or widen the limits."
@@ -117,24 +131,31 @@ class _Ends(Family):
     def limits(self) -> tuple[float, float]:
         return self.support if self.within is None else (self.within[0], self.within[1])
 
-    def room(self, data: Array) -> Array:
-        """How far each limit lies beyond the data, in units of their range."""
-        lowest, highest = self.limits()
-        room = np.array([data.min() - lowest, highest - data.max()]) / np.ptp(data)
+    def extremes(self) -> Array:
+        """The values that the range must reach: some observation is as low, and some as high."""
+        if self.censoring is None:
+            return np.array([self.data.min(), self.data.max()])
+        least, greatest = self.censoring.bounds.high.min(), self.censoring.bounds.low.max()
+        return np.array([least, max(greatest, least + _NARROWEST * np.ptp(self.data))])
+
+    def room(self) -> Array:
+        """How far each limit lies beyond the `extremes`, in units of their range."""
+        (lowest, highest), (least, greatest) = self.limits(), self.extremes()
+        room = np.array([least - lowest, highest - greatest]) / (greatest - least)
         return np.asarray(np.maximum(room, _NARROWEST))
 
     def bounds(self) -> dict[str, tuple[float, float]]:
         if self.within is None:
             return {}
-        least, greatest = self.data.min(), self.data.max()
-        lowest, highest = [least, greatest] + np.ptp(self.data) * self.room(self.data) * [-1, 1]
+        least, greatest = self.extremes()
+        lowest, highest = [least, greatest] + (greatest - least) * self.room() * [-1, 1]
         between = dict.fromkeys(self.names, (lowest, highest))
         return between | {"low": (lowest, least), "high": (greatest, highest)}
 
     def restrict(self, values: Array) -> Array:
         if self.within is None:
             return values
-        gap = _NARROWEST * np.ptp(self.recorded)
+        gap = _NARROWEST * np.ptp(self.data)
         low = np.clip(values[:, :1], self.within[0], self.within[1] - gap)
         high = np.clip(values[:, -1:], low + gap, self.within[1])
         return np.hstack([low, np.clip(values[:, 1:-1], low, high), high])
@@ -147,23 +168,20 @@ class _Ends(Family):
 
     def standardised(self) -> tuple[Family, Any, Any]:
         lowest, extent = self.data.min(), np.ptp(self.data)
-        data, within = (
-            np.round((np.asarray(one) - lowest) / extent, _KEPT_DECIMALS)
-            for one in (self.data, self.limits())
-        )
-        return self.with_data(data, within=within), extent, lowest
+
+        def standard(values: Any) -> Array:
+            return np.round((np.asarray(values) - lowest) / extent, _KEPT_DECIMALS)
+
+        return self.rescaled(standard, within=standard(self.limits())), extent, lowest
 
     def constants(self, data: Array) -> dict[str, Any]:
-        return {
-            "lowest": data.min(),
-            "highest": data.max(),
-            "size": float(len(data)),
-            "room": self.room(data),
-        }
+        lowest, highest = self.extremes()
+        return {"lowest": lowest, "highest": highest, "size": float(len(data)), "room": self.room()}
 
     def starting_point(self) -> Array:
-        below, above = np.ptp(self.data) * np.minimum(1 / len(self.data), self.room(self.data) / 2)
-        return np.linspace(self.data.min() - below, self.data.max() + above, len(self.names))
+        least, greatest = self.extremes()
+        below, above = (greatest - least) * np.minimum(1 / len(self.data), self.room() / 2)
+        return np.linspace(least - below, greatest + above, len(self.names))
 
     def end_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, Any]:
         """Flat in the position and the log of the width, with each end between data and limit."""
@@ -183,7 +201,7 @@ class Uniform(_Ends):
 
     Parameters
     ----------
-    data, prior, rounded_to, sampler
+    data, censored, below, prior, rounded_to, sampler
         As for every `Family`.
     within : (float, float), optional
         Limits that the quantity cannot pass, such as ``(0, 1)`` for a proportion. The
@@ -228,7 +246,7 @@ class Uniform(_Ends):
             return None
         extent = np.ptp(self.data)
         if self.within is not None:
-            gaps = truncation.uniform_gaps(len(self.data), self.room(self.data), count, rng)
+            gaps = truncation.uniform_gaps(len(self.data), self.room(), count, rng)
             return np.asarray([self.data.min(), self.data.max()] + gaps * [-extent, extent])
         width = extent / rng.beta(len(self.data) - 1, 2, count)
         low = self.data.min() - rng.random(count) * (width - extent)

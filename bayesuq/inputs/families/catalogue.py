@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from ..._arrays import Array
 from ...errors import InputError, suggest
 from .. import validation
 from . import goodness
 from .bounded import Beta, Triangular, Uniform
-from .continuous import Exponential, Gamma, LogNormal, Normal, Weibull
+from .censoring import likelihood, reading
+from .continuous import Exponential, LogNormal, Normal
 from .discrete import Bernoulli, Categorical
 from .family import Family
 from .poisson import NegativeBinomial, Poisson
+from .shaped import Gamma, Weibull
 
-#: The search for a maximum starts with steps of a few standard errors of a small sample.
-_FIRST_STEP = 0.2
 CONTINUOUS = (Normal, LogNormal, Exponential, Gamma, Weibull, Beta, Uniform, Triangular)
 FAMILIES: dict[str, type[Family]] = {
     kind.__name__: kind for kind in (*CONTINUOUS, Bernoulli, Categorical, Poisson, NegativeBinomial)
@@ -41,13 +40,19 @@ def family_named(name: str) -> type[Family]:
 
 
 def rank_families(
-    data: Any, *, families: Sequence[type[Family]] | None = None, rounded_to: float | None = None
+    data: Any,
+    *,
+    censored: Any = None,
+    below: Any = None,
+    families: Sequence[type[Family]] | None = None,
+    rounded_to: float | None = None,
 ) -> pd.DataFrame:
     """Rank the families that could have produced these observations, best first.
 
     Parameters
     ----------
-    data : list, array or Series
+    data, censored, below
+        As for a `Family`.
     families : list of families, optional
         The default is every family whose support holds the data.
     rounded_to : float, optional
@@ -67,15 +72,16 @@ def rank_families(
     >>> bq.rank_families(times, families=[bq.Normal, bq.LogNormal]).index[0]
     'LogNormal'
     """
-    values = validation.numbers_of("rank_families", data)
+    stated = reading.read("rank_families", data, {"censored": censored, "below": below})
+    values, exact = stated.points(), stated.masks()["exact"].all()
     validation.require_count("rank_families", values, 3)
     validation.require_spread("rank_families", values)
-    step = rounded_to or (1.0 if (values == np.round(values)).all() else None)
+    step = rounded_to or (1.0 if exact and (values == np.round(values)).all() else None)
     rows = {}
     for kind in families or (*CONTINUOUS, Poisson, NegativeBinomial):
-        if kind.discrete and step != 1 and families is None:
+        if kind.discrete and (step != 1 or not exact) and families is None:
             continue
-        family = kind(values) if kind.discrete else kind(values, rounded_to=step)
+        family = kind(stated) if kind.discrete else kind(stated, rounded_to=step)
         try:
             family.validate()
         except InputError:
@@ -88,33 +94,16 @@ def rank_families(
         aic = 2 * penalty - 2 * log_likelihood
         p_value = goodness.goodness_of_fit(family)[1]
         rows[kind.__name__] = (aic, goodness.distance_at(family, theta), p_value)
+    if not rows:
+        raise InputError("rank_families needs at least 1 value that is not censored; got none.")
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["aic", "distance", "p_value"])
     table.insert(1, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic").rename_axis("family")
 
 
 def _maximum_likelihood(family: Family) -> tuple[Array, float]:
-    values, counts = np.unique(family.recorded, return_counts=True)
-    start = family.to_coordinates(family.starting_point()[None])[0]
-    scale = np.full(len(start), _FIRST_STEP)
-    scale[0] *= family.standard_error(*family.starting_point())
-
-    def loss(move: Array) -> float:
-        theta = family.from_coordinates((start + scale * move)[None])[0]
-        if family.rounded_to is None:
-            each = family.evaluate("logpmf" if family.discrete else "logpdf", values, theta)
-        else:
-            ends = values + family.rounded_to * np.array([[-0.5], [0.5]])
-            below, above = (
-                np.diff(family.evaluate(f, ends, theta), axis=0)[0] for f in ("cdf", "sf")
-            )
-            each = np.log(np.maximum(np.maximum(below, -above), 1e-300))
-        total = -float(counts @ each)
-        return total if np.isfinite(total) else 1e300
-
-    simplex = np.vstack([np.zeros(len(start)), np.eye(len(start))])
-    with np.errstate(all="ignore"):
-        best = optimize.minimize(
-            loss, simplex[0], method="Nelder-Mead", options={"initial_simplex": simplex}
-        )
-    return family.from_coordinates((start + scale * best.x)[None])[0], -float(best.fun)
+    sample = family.censoring
+    if sample is not None and sample.peak is not None:
+        return sample.estimate, float(sample.peak.heights[0])
+    bounds = family.stated.distinct() if sample is None else sample.distinct
+    return likelihood.searched(family, bounds, family.starting_point())

@@ -14,7 +14,7 @@ from ..._arrays import Array
 _TOLERANCE = 1e-4
 #: So many values stand in for a Weibull's data, if they give its likelihood at these multiples
 #: of the estimated shape, which reach far into the posterior's tail.
-_NODES, _CHECKED_SHAPES = 16, (1.0, 2.0)
+NODES, _CHECKED_SHAPES = 16, (1.0, 2.0)
 #: The rounding error of a mean of logs near zero.
 _ROUNDING = 1e-15
 
@@ -55,20 +55,20 @@ def for_beta(data: Array, precision: float) -> Weighted | None:
 def for_weibull(data: Array, shape: float) -> Weighted | None:
     """Values with the data's sums of log(x) and of x**shape, both smooth functions of log(x)."""
     values, counts = distinct(data)
-    if len(values) <= 2 * _NODES:
+    if len(values) <= 2 * NODES:
         return None
     logs = np.log(values / values[-1])
-    nodes, weights = _gauss_rule(logs, counts)
+    nodes, weights = gauss_rule(logs, counts)
     shapes = shape * np.array(_CHECKED_SHAPES)[:, None]
     errors = np.log((np.exp(shapes * nodes) @ weights) / (np.exp(shapes * logs) @ counts))
     exact = len(data) * np.abs(errors).max() < _TOLERANCE
     return (values[-1] * np.exp(nodes), weights) if exact else None
 
 
-def _gauss_rule(values: Array, counts: Array) -> Weighted:
+def gauss_rule(values: Array, counts: Array) -> Weighted:
     """Nodes and weights with the first moments of these values (Golub and Welsch 1969)."""
     basis = np.sqrt(counts / counts.sum())[None]
-    for _ in range(_NODES - 1):
+    for _ in range(NODES - 1):
         vector = values * basis[-1]
         for _ in range(2):  # Once leaves rounding error that is not orthogonal.
             vector = vector - (basis @ vector) @ basis

@@ -7,7 +7,6 @@ that a handful of observations would otherwise give.
 
 from __future__ import annotations
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -18,14 +17,23 @@ from .. import validation
 from ..sampling.bootstrap import row_moments
 from ..sampling.conjugate import GammaPosterior, NormalPosterior
 from ..sampling.priors import Prior
-from . import condensing, tallies
+from . import tallies
 from .arguments import explained
+from .censoring.bounds import Bounds
 from .family import Family
 
 #: The default prior of a shape parameter fades below this, where it would swamp a mean.
 SMALL_SHAPE = 0.05
 #: Standardised data keep so many binary digits, which a change of units leaves alone.
 _KEPT_BITS = 34
+#: Likewise in decimals, for data that are also centred.
+_KEPT_DECIMALS = 9
+
+
+def in_own_unit(family: Family) -> tuple[Family, float]:
+    """The family for positive data over their mean, and that mean."""
+    unit = float(family.data.mean())
+    return family.rescaled(lambda x: significant(x / unit, _KEPT_BITS)), unit
 
 
 class _NormalOnScale(Family):
@@ -106,7 +114,7 @@ class Normal(_NormalOnScale):
 
     Parameters
     ----------
-    data, prior, rounded_to, sampler
+    data, censored, below, prior, rounded_to, sampler
         As for every `Family`. The conjugate prior is ``Prior("NormalInverseGamma", mu=, kappa=,
         alpha=, beta=)``, without ``mu`` and ``kappa`` when the mean is known.
     mean : float, optional
@@ -121,18 +129,35 @@ class Normal(_NormalOnScale):
         self,
         data: Any,
         *,
+        censored: Any = None,
+        below: Any = None,
         mean: float | None = None,
         prior: Any = None,
         rounded_to: float | None = None,
         sampler: str = "auto",
     ) -> None:
-        super().__init__(data, prior=prior, rounded_to=rounded_to, sampler=sampler)
+        super().__init__(
+            data,
+            censored=censored,
+            below=below,
+            prior=prior,
+            rounded_to=rounded_to,
+            sampler=sampler,
+        )
         if mean is not None:
             self.known_mean = float(validation.numbers_of("Normal's known mean", [mean])[0])
 
     @property
     def parameters(self) -> tuple[str, ...]:
         return self.names if self.known_mean is None else ("sd",)
+
+    def standardised(self) -> tuple[Family, Any, Any]:
+        known = self.known_mean is not None
+        centre, unit = self.known_mean if known else self.data.mean(), self.data.std()
+        standard = self.rescaled(
+            lambda x: np.round((x - centre) / unit, _KEPT_DECIMALS), mean=0 if known else None
+        )
+        return standard, unit, 0.0 if known else np.array([centre, 0.0])
 
     def options(self) -> dict[str, Any]:
         return {**super().options(), "mean": self.known_mean}
@@ -177,6 +202,19 @@ class LogNormal(_NormalOnScale):
 
     def transformed(self, data: Array) -> Array:
         return np.log(data)
+
+    def standardised(self) -> tuple[Family, Any, Any]:
+        standard, unit = in_own_unit(self)
+        return standard, 1.0, np.array([np.log(unit), 0.0])
+
+    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
+        mu, sigma = super().default_prior(pm, constants)
+        if self.censoring is not None:  # Bounds alone cannot rule out an endless spread.
+            pm.Potential("large_sigma", -SMALL_SHAPE * sigma)
+        return mu, sigma
+
+    def log_survival(self, pm: Any, x: Any, *theta: Any) -> Any:
+        return pm.logcdf(pm.Normal.dist(), (theta[0] - pm.math.log(x)) / theta[1], warn_rvs=False)
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.lognormal(theta[0], theta[1], size)
@@ -258,6 +296,19 @@ class Exponential(GammaRate):
             prior[0] + weight * len(self.data), prior[1] + weight * self.data.sum()
         )
 
+    def censored_conjugate(self, bounds: Bounds, weight: float = 1.0) -> GammaPosterior | None:
+        if (prior := self.gamma_prior(0.0)) is None or {"below", "between"} & set(bounds.by_kind()):
+            return None
+        events, total = bounds.measured.sum(), np.maximum(bounds.low, 0).sum()
+        return GammaPosterior(prior[0] + weight * events, prior[1] + weight * total)
+
+    def standardised(self) -> tuple[Family, Any, Any]:
+        standard, unit = in_own_unit(self)
+        return standard, 1 / unit, 0.0
+
+    def log_survival(self, pm: Any, x: Any, *theta: Any) -> Any:
+        return -theta[0] * x
+
     def prior_observations(self) -> float:
         return (self.gamma_prior(0.0) or (0.0,))[0]
 
@@ -266,132 +317,3 @@ class Exponential(GammaRate):
 
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         return (pm.math.exp(pm.Flat("log_rate_ratio")) / constants["centre"],)
-
-
-class _ShapeScale(Family):
-    """Shared by the families with a shape and a scale."""
-
-    names = ("shape", "scale")
-    support = (0.0, np.inf)
-
-    def standardised(self) -> tuple[Family, Any, Any]:
-        unit = self.data.mean()
-        return self.with_data(significant(self.data / unit, _KEPT_BITS)), np.array([1.0, unit]), 0.0
-
-    def constants(self, data: Array) -> dict[str, Any]:
-        shape, scale = self._fit(data)
-        return {"size": float(len(data)), "usual_shape": shape, "usual_scale": scale}
-
-    def shape_prior(self, pm: Any, constants: dict[str, Any]) -> Any:
-        shape = constants["usual_shape"] * pm.math.exp(pm.Flat("log_shape_ratio"))
-        pm.Potential("small_shape", -SMALL_SHAPE / shape)
-        return shape
-
-
-class Gamma(_ShapeScale):
-    """Positive observations, such as service times, with parameters ``shape`` and ``scale``."""
-
-    tally = tallies.GammaScore()
-
-    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
-        return rng.gamma(theta[0], theta[1], size)
-
-    def from_score(self, z: Array, *theta: Any) -> Array:
-        return theta[1] * special.gammainccinv(theta[0], np.minimum(special.ndtr(-z), 1 - 1e-16))
-
-    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
-        return stats.gamma, (theta[0], 0.0, theta[1])
-
-    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
-        return pm.Gamma, {"alpha": theta[0], "beta": 1 / theta[1]}
-
-    def moments(self, *theta: Any) -> tuple[Any, Any]:
-        return theta[0] * theta[1], np.sqrt(theta[0]) * theta[1]
-
-    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
-        return (mean / sd) ** 2, sd**2 / mean
-
-    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
-        return np.log(theta[0] * theta[1]), -0.5 * np.log(theta[0])
-
-    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
-        return np.exp(-2 * coordinates[1]), np.exp(coordinates[0] + 2 * coordinates[1])
-
-    def standard_error(self, *theta: Any) -> Any:
-        return theta[0] ** -0.5
-
-    def likeliest(self, data: Array) -> Array:
-        gap = condensing.log_gap(data)
-        shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
-        return np.array([shape, data.mean() / shape])
-
-    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
-        shape = self.shape_prior(pm, constants)
-        error = (shape * constants["size"]) ** -0.5
-        pm.Potential("flat_log_mean", pm.math.log(error))
-        usual_mean = constants["usual_shape"] * constants["usual_scale"]
-        return shape, usual_mean * pm.math.exp(pm.Flat("errors") * error) / shape
-
-    def condensed(self, data: Array) -> tuple[Array, Array]:
-        return condensing.for_gamma(data) or condensing.distinct(data)
-
-
-@functools.cache
-def _weibull_table() -> tuple[Array, Array]:
-    log_shape = np.linspace(9.0, -3.0, 4000)
-    return np.log(_weibull_cv(np.exp(log_shape))), log_shape
-
-
-def _weibull_cv(shape: Any) -> Any:
-    return np.sqrt(np.expm1(special.gammaln(1 + 2 / shape) - 2 * special.gammaln(1 + 1 / shape)))
-
-
-class Weibull(_ShapeScale):
-    """Positive observations, such as lifetimes, with parameters ``shape`` and ``scale``."""
-
-    tally = tallies.WeibullScore()
-
-    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
-        return theta[1] * rng.weibull(theta[0], size)
-
-    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
-        return stats.weibull_min, (theta[0], 0.0, theta[1])
-
-    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
-        return pm.Weibull, {"alpha": theta[0], "beta": theta[1]}
-
-    def moments(self, *theta: Any) -> tuple[Any, Any]:
-        mean = theta[1] * special.gamma(1 + 1 / theta[0])
-        return mean, mean * _weibull_cv(theta[0])
-
-    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
-        log_cv, (known_cv, log_shape) = np.log(sd / mean), _weibull_table()
-        # Beyond the table the shape is inversely proportional to the coefficient of variation.
-        shape = np.exp(np.interp(log_cv, known_cv, log_shape) + np.maximum(known_cv[0] - log_cv, 0))
-        return shape, mean / special.gamma(1 + 1 / shape)
-
-    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
-        return np.log(theta[1]), -np.log(theta[0])
-
-    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
-        return np.exp(-coordinates[1]), np.exp(coordinates[0])
-
-    def standard_error(self, *theta: Any) -> Any:
-        return 1 / theta[0]
-
-    def likeliest(self, data: Array) -> Array:
-        shape = np.pi / 6**0.5 / np.log(data).std()
-        return np.array([shape, np.exp(np.log(data).mean() + np.euler_gamma / shape)])
-
-    def condensed(self, data: Array) -> tuple[Array, Array]:
-        # A user's prior can move the shape to where the condensed values were not checked.
-        brief = (
-            condensing.for_weibull(data, self.likeliest(data)[0]) if self.prior is None else None
-        )
-        return brief or condensing.distinct(data)
-
-    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
-        shape = self.shape_prior(pm, constants)
-        error = 1 / (shape * constants["size"] ** 0.5)
-        pm.Potential("flat_log_scale", pm.math.log(error))
-        return shape, constants["usual_scale"] * pm.math.exp(pm.Flat("errors") * error)

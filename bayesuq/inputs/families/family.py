@@ -1,47 +1,46 @@
-"""What all parametric families share. A new family fills in the abstract methods."""
+"""What all parametric families do with their data."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._arrays import Array
 from ...errors import BayesUQWarning, choose
 from ...procedures import Procedure
-from .. import checks, validation
-from ..base import Distribution, Draws, Fitted, Input, LaplaceMoments
+from .. import validation
+from ..base import Distribution, Draws, Fitted, LaplaceMoments
 from ..replicates import Replicates, Shifted
 from ..sampling import bootstrap
 from ..sampling.conjugate import Conjugate
 from ..sampling.priors import Prior, prior_from_record, prior_record
 from ..sampling.samplers import SAMPLERS
-from . import condensing, counts, goodness, posterior, resampling
+from . import condensing, counts, goodness, observations, posterior, resampling
 from .arguments import explained
+from .censoring import model as censored_model
+from .censoring import reading
+from .censoring.bounds import Bounds
+from .censoring.sample import CensoredSample
 from .classes import class_chances
-from .observations import require_step, require_support, unrounded
-from .tallies import Tally
-
-#: A design point's mean and spread stay within this factor of the central draw's.
-PLAUSIBLE = 30.0
-#: The step of a central difference in a coordinate of spread or shape, which has no unit.
-_STEP = 0.01
-#: A plot of the fit goes beyond the data by this part of their range, in so many steps.
-_PLOT_MARGIN, _PLOT_POINTS = 0.15, 200
+from .parametric import Parametric
 
 
-class Family(Input):
+class Family(Parametric):
     """Observations, and the family of distributions that they come from.
 
     Parameters
     ----------
     data : list, array or Series
-        Independent observations, in the order in which they were made.
+        Independent observations, in the order in which they were made. A continuous family also
+        takes pandas intervals, for values known only to a range, and SciPy's ``CensoredData``.
+    censored : list of bool, optional
+        True where the value is only a lower bound, as for a unit that is still running.
+    below : list of bool, optional
+        True where the value is only an upper bound, as for a detection limit.
     prior : Prior or dict, optional
         A conjugate `Prior`, or a dict with a `Prior` or a PyMC ``.dist()`` for each parameter.
         The default is a reference prior that does not depend on the data's units.
@@ -57,20 +56,11 @@ class Family(Input):
     >>> gaps = bq.Exponential([2.1, 0.7, 3.4, 1.2, 1.9])
     >>> gaps.draw(1000, rng=1).to_frame().shape
     (1000, 1)
+    >>> running = [False, False, True, True]
+    >>> bq.Exponential([30, 70, 200, 200], censored=running).estimate().round(3)
+    array([0.004])
     """
 
-    names: ClassVar[tuple[str, ...]]
-    support: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
-    #: Whether the ends of the support are possible values.
-    closed: ClassVar[bool] = False
-    discrete: ClassVar[bool] = False
-    #: Whether constant data are an error.
-    needs_spread: ClassVar[bool] = True
-    #: Whether the log-likelihood is smooth at its maximum.
-    regular: ClassVar[bool] = True
-    #: What is summed over a run's values. A subclass may sample otherwise, so it inherits none.
-    tally: ClassVar[Tally | None] = None
-    invertible = True
     sampler = "auto"
     #: Whether the data came as totals, so that there are no single observations.
     counted = False
@@ -80,48 +70,17 @@ class Family(Input):
         self,
         data: Any,
         *,
+        censored: Any = None,
+        below: Any = None,
         prior: Any = None,
         rounded_to: float | None = None,
         sampler: str = "auto",
     ) -> None:
         self.given = validation.snapshot(data)
+        self.marks = validation.snapshot({"censored": censored, "below": below})
         self.prior = prior
         self.rounded_to = rounded_to
         self.sampler = sampler
-
-    # What a family defines. ``theta`` are its parameters, as numbers or as arrays.
-
-    @abstractmethod
-    def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
-        """Random values."""
-
-    @abstractmethod
-    def scipy(self, stats: Any, *theta: Any) -> tuple[Any, tuple[Any, ...]]:
-        """The distribution in ``scipy.stats``, and its positional arguments."""
-
-    @abstractmethod
-    def likelihood(self, pm: Any, *theta: Any) -> tuple[Any, dict[str, Any]]:
-        """The distribution in PyMC, and its keyword arguments."""
-
-    @abstractmethod
-    def moments(self, *theta: Any) -> tuple[Any, Any]:
-        """Mean and standard deviation."""
-
-    @abstractmethod
-    def match(self, mean: Any, sd: Any) -> tuple[Any, ...]:
-        """The parameters with this mean and standard deviation."""
-
-    @abstractmethod
-    def unconstrain(self, *theta: Any) -> tuple[Any, ...]:
-        """Coordinates on which the posterior is roughly normal, the location first."""
-
-    @abstractmethod
-    def constrain(self, *coordinates: Any) -> tuple[Any, ...]:
-        """The inverse of `unconstrain`, defined everywhere."""
-
-    @abstractmethod
-    def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
-        """Add the default prior to the current PyMC model, and give the parameters."""
 
     # What a family may refine.
 
@@ -129,13 +88,13 @@ class Family(Input):
         """The exact posterior, if this prior has one, with each observation counted so often."""
         return None
 
+    def censored_conjugate(self, bounds: Bounds, weight: float = 1.0) -> Conjugate | None:
+        """As `conjugate`, for values that are not all exact."""
+        return None
+
     def conjugate_prior(self, pm: Any) -> tuple[Any, ...] | None:
         """Add a joint conjugate prior to the current PyMC model, if that is what was given."""
         return None
-
-    def standard_error(self, *theta: Any) -> Any:
-        """The standard error of the first coordinate, up to a constant factor."""
-        return 1.0
 
     def constants(self, data: Array) -> dict[str, Any]:
         """Summaries of the data that `default_prior` uses to centre its variables."""
@@ -149,10 +108,6 @@ class Family(Input):
         """As few values as possible, with weights, that have the likelihood of the data."""
         return condensing.distinct(data)
 
-    def limits(self) -> tuple[float, float]:
-        """The least and the greatest value that the quantity can have."""
-        return self.support
-
     def bounds(self) -> dict[str, tuple[float, float]]:
         """For each parameter that the `limits` confine, the range to which its prior is cut."""
         return {}
@@ -161,24 +116,13 @@ class Family(Input):
         """If the ends are parameters, a fit to each sorted row that starts from its extremes."""
         return None
 
-    def match_rows(self, samples: Array, *, efficient: bool = False) -> Array:
-        """Moment matching for each row; NaN where it fails. ``efficient`` allows a transform."""
-        if len(self.parameters) == 1:
-            return self._matched(samples.mean(axis=1), np.nan)
-        return self._matched(*bootstrap.row_moments(samples))
-
-    def likeliest(self, data: Array) -> Array:
-        """A quick estimate that is close to maximum likelihood."""
-        return self._fit(data)
-
     def model_data(self, *, brief: bool = False) -> dict[str, Any]:
         """The model's ``pm.Data``. With ``brief``, the observations are `condensed`."""
         return posterior.data_of(self, brief=brief)
 
     def observe(self, pm: Any, held: dict[str, Any], theta: tuple[Any, ...]) -> None:
         """Add the likelihood of the `model_data` to the current PyMC model."""
-        kind, arguments = self.likelihood(pm, *theta)
-        kind("data", **arguments, observed=held["observed"])
+        censored_model.observe(self, pm, held, theta)
 
     def plain_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of the published bootstrap."""
@@ -192,14 +136,6 @@ class Family(Input):
         """Draws of the default bootstrap."""
         return resampling.studentised(self, count, rng)
 
-    def from_score(self, z: Array, *theta: Any) -> Array:
-        """The quantiles at these normal scores."""
-        return self.evaluate("ppf", np.clip(special.ndtr(z), 1e-16, 1 - 1e-16), theta)
-
-    def valid(self, *theta: Any) -> Any:
-        """Which parameters define a distribution."""
-        return np.all([one > 0 for one in theta], axis=0)
-
     def options(self) -> dict[str, Any]:
         """Constructor arguments other than data and prior."""
         return {"rounded_to": self.rounded_to}
@@ -209,72 +145,73 @@ class Family(Input):
     def __repr__(self) -> str:
         if self.counted:
             return f"{type(self).__name__}(counts)"
-        return f"{type(self).__name__}({np.size(self.given)} observations)"
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self.names
+        count = len(self.given) if hasattr(self.given, "__len__") else np.size(self.given)
+        return f"{type(self).__name__}({count} observations)"
 
     @property
     def observations(self) -> int:
         return len(self.recorded)
 
     @cached_property
-    def recorded(self) -> Array:
-        """The observations as given, once they have passed every check."""
-        label = type(self).__name__
+    def stated(self) -> Bounds:
+        """The range of each observation as given, once they have passed every check."""
         if self.counted:
-            raise counts.no_rows(label)
-        values = validation.numbers_of(label, self.given)
-        validation.require_count(label, values, min(3, len(self.parameters) + 1))
-        require_support(self, values)
-        if self.needs_spread:
-            validation.require_spread(label, values)
-        return values
+            raise counts.no_rows(type(self).__name__)
+        return observations.checked(self)
 
     @cached_property
+    def recorded(self) -> Array:
+        """The observations as given: a censored one as its bound, an interval as its middle."""
+        return observations.points(self, self.stated)
+
+    @cached_property
+    def censoring(self) -> CensoredSample | None:
+        """The observations, if any is censored or rounded."""
+        if self.discrete or (self.rounded_to is None and self.stated.masks()["exact"].all()):
+            return None
+        return CensoredSample(self)
+
+    @property
     def data(self) -> Array:
-        """The observations that are fitted: rounded values are spread over their intervals."""
-        if self.rounded_to is None:
-            return self.recorded
-        return unrounded(self, self.rounded_to)
+        """The observations or, under `censoring`, rough values that only set scales."""
+        return self.recorded if self.censoring is None else self.censoring.rough
 
     def validate(self) -> None:
-        require_step(self)
+        observations.require_options(self)
         self.observations  # noqa: B018
         choose("sampler", self.sampler, SAMPLERS)
+        if self.censoring is not None and not self.censoring.only_rounded:
+            posterior.require_proper(self)
         if self.prior is not None and self.conjugate() is None:
             posterior.priors_of(self)
 
+    def ambiguities(self) -> list[BayesUQWarning]:
+        marked = self.censoring is not None
+        inverted = reading.inversion_warnings(self.stated, self.marks) if marked else []
+        return super().ambiguities() + inverted
+
     def check(self) -> list[BayesUQWarning]:
         self.validate()
-        return goodness.fit_warnings(self) + checks.order_warnings(self.recorded)
+        return goodness.fit_warnings(self) + observations.order_warnings(self)
+
+    def sample_size(self) -> float:
+        return self.observations if self.censoring is None else self.censoring.measured
+
+    def data_size(self) -> str:
+        return super().data_size() + observations.censored_note(self)
 
     def data_mean(self) -> float | None:
-        return float(self.recorded.mean())
+        return float(self.recorded.mean()) if self.sample_size() == self.observations else None
 
     def data_sorted(self) -> bool:
-        return not self.counted and checks.hides_order(self.recorded)
+        return not self.counted and observations.hides_order(self)
 
     def class_chances(self, values: Array) -> Array | None:
-        return class_chances(self.evaluate, values)
+        bounds = None if self.censoring is None else self.censoring.distinct
+        return class_chances(self.evaluate, values, bounds)
 
     def fitted(self, values: Array, column: str | None) -> Fitted:
-        data = self.recorded
-        margin = _PLOT_MARGIN * np.ptp(data) or 1.0
-        low, high = np.clip([data.min() - margin, data.max() + margin], *self.support)
-        x = np.linspace(low, high, _PLOT_POINTS)
-        if self.discrete:
-            x = np.unique(np.floor(x))
-        curves = self.evaluate("cdf", x, values.T[:, :, None])
-        return Fitted(len(data), data, x, curves, stepped=self.discrete)
-
-    def evaluate(self, function: str, x: Any, theta: Any) -> Any:
-        """A SciPy function of the distribution, such as "cdf", at these parameters."""
-        from scipy import stats
-
-        kind, arguments = self.scipy(stats, *theta)
-        return getattr(kind, function)(x, *arguments)
+        return observations.fitted(self, values)
 
     # The draws.
 
@@ -292,12 +229,11 @@ class Family(Input):
         exact = self.conjugate()
         return None if exact is None else exact.draw(count, rng)
 
-    def restrict(self, values: Array) -> Array:
-        """Rows of parameters, such as design points, held to the limits that the user gave."""
-        return values
-
     def model(self) -> Any:
-        """The PyMC model of this input: its prior, and the data as the observed ``"data"``."""
+        """The PyMC model of this input: its prior, and the data as the observed ``"data"``.
+
+        Censored values are ``"data_above"``, ``"data_below"`` and ``"data_between"``.
+        """
         self.validate()
         return posterior.model_of(self)
 
@@ -319,23 +255,18 @@ class Family(Input):
     def _laplace(self) -> LaplaceMoments | None:
         return posterior.laplace_of(self)
 
-    # Parameters and coordinates.
+    # The estimate, and the input at given parameters.
 
     def estimate(self) -> Array:
         return self._estimate.copy()
 
     @cached_property
     def _estimate(self) -> Array:
-        return self._fit(self.data)
+        return self._fit(self.data) if self.censoring is None else self.censoring.estimate
 
     def _fit(self, data: Array) -> Array:
         with np.errstate(all="ignore"):
             return self.match_rows(data[None], efficient=True)[0]
-
-    def _matched(self, mean: Array, sd: Any) -> Array:
-        with np.errstate(all="ignore"):
-            values = np.column_stack(self.match(mean, sd))
-            return np.where(self.valid(*values.T)[:, None], values, np.nan)
 
     def replicates(self, bayesian: bool) -> Replicates | None:
         return None if bayesian and self.prior is not None else self.own_replicates()
@@ -343,45 +274,6 @@ class Family(Input):
     def own_replicates(self) -> Replicates:
         """`replicates` under the default prior."""
         return Shifted(self.error_scaling(self.estimate()))
-
-    def error_scaling(self, theta: Array) -> Array:
-        """The derivatives of the log standard errors by the coordinates, at these parameters."""
-        centre = self.to_coordinates(theta[None])
-        scaling = np.zeros((centre.size, centre.size))
-        # The location's own part in its standard error, as for a proportion, is left out.
-        for j, step in enumerate(_STEP * np.eye(centre.size)[1:], 1):
-            above, below = (
-                self.standard_error(*self.constrain(*(centre + s).T)) for s in (step, -step)
-            )
-            scaling[0, j] = np.log(above / below).item() / (2 * _STEP)
-        return scaling
-
-    def to_coordinates(self, values: Array) -> Array:
-        return np.column_stack(self.unconstrain(*values.T))
-
-    def from_coordinates(self, coordinates: Array) -> Array:
-        return self.restrict(np.column_stack(self.constrain(*coordinates.T)))
-
-    def to_moments(self, values: Array) -> Array:
-        return np.column_stack(self.moments(*values.T)[: len(self.parameters)])
-
-    def from_moments(self, moments: Array) -> Array:
-        sd = np.where(moments[:, -1] > 0, moments[:, -1], np.nan)
-        return self.restrict(self._matched(moments[:, 0], sd))
-
-    def plausible(self, values: Array, centre: Array) -> Array:
-        if self.discrete and not self.needs_spread:
-            return super().plausible(values, centre)
-        with np.errstate(all="ignore"):
-            mean, sd = self.moments(*values.T)
-        usual_mean, usual_sd = self.moments(*centre)
-        near = (sd <= PLAUSIBLE * usual_sd) & (np.abs(mean - usual_mean) <= PLAUSIBLE * usual_sd)
-        return near & (mean >= usual_mean / PLAUSIBLE) if self.support[0] == 0 else near
-
-    def derived(self, values: Array) -> dict[str, Array]:
-        if "mean" in self.names or self.discrete:
-            return {}
-        return {"mean": self.moments(*values.T)[0]}
 
     def distribution(self, values: Array) -> Distribution:
         theta = values.tolist()
@@ -399,7 +291,14 @@ class Family(Input):
     def shifts(self, values: Array, errors: Array) -> Array | None:
         return None if self.tally is None else self.tally.shifts(self, values, errors)
 
-    def with_data(self, data: Array, **options: Any) -> Family:
+    def rescaled(self, rising: Callable[[Array], Array], **options: Any) -> Family:
+        """The same family for these observations on another scale, with its default prior."""
+        if self.censoring is None:
+            return self.with_data(rising(self.data), **options)
+        bounds = self.stated.rounded(self.rounded_to or 0.0)
+        return self.with_data(bounds.mapped(rising), **options)
+
+    def with_data(self, data: Array | Bounds, **options: Any) -> Family:
         """The same family for other, unrounded data, with its default prior."""
         kept = {k: v for k, v in self.options().items() if k != "rounded_to"}
         return type(self)(data, **(kept | options))
@@ -414,11 +313,15 @@ class Family(Input):
 
     def data_record(self) -> dict[str, Any]:
         """The data, under the names of the constructor's arguments."""
-        return {"data": self.recorded}
+        if self.censoring is None or self.censoring.only_rounded:
+            return {"data": self.recorded}
+        return {"data": np.column_stack([self.stated.low, self.stated.high])}
 
     def record(self) -> dict[str, Any]:
         return {**self.data_record(), "prior": prior_record(self.prior), **self.options()}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Family:
+        if np.ndim(record.get("data", ())) == 2:
+            record = {**record, "data": Bounds.of(*record["data"].T)}
         return cls(**{**record, "prior": prior_from_record(record["prior"])})

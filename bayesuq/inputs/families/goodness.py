@@ -9,6 +9,7 @@ import numpy as np
 from ..._arrays import Array, chunks, stream
 from ...errors import BayesUQWarning, FitWarning
 from ..checks import LEVEL, MIN_OBSERVATIONS, is_sorted
+from .observations import is_censored
 
 if TYPE_CHECKING:
     from .family import Family
@@ -33,7 +34,8 @@ _COARSE = 0.3
 
 def fit_warnings(family: Family) -> list[BayesUQWarning]:
     """A warning if the family clearly misses the data."""
-    if family.observations < MIN_OBSERVATIONS:
+    sample = family.censoring
+    if family.observations < MIN_OBSERVATIONS or (sample is not None and not sample.has_fit()):
         return []
     distance, p_value = goodness_of_fit(family, screen=True)
     if p_value > LEVEL or distance < MIN_DISTANCE:
@@ -41,8 +43,12 @@ def fit_warnings(family: Family) -> list[BayesUQWarning]:
     message = (
         f"{type(family).__name__} fits the data badly: the distribution functions differ by up to "
         f"{distance:.2f}, with p below {LEVEL} (parametric bootstrap). The interval assumes the "
-        "family is right. Use bq.Auto(data), or compare others with bq.rank_families(data)."
+        "family is right. "
     )
+    if is_censored(family):
+        remedy = "Compare others with bq.rank_families, which takes censored= and below= too."
+        return [FitWarning(message + remedy)]
+    message += "Use bq.Auto(data), or compare others with bq.rank_families(data)."
     if is_sorted(family.recorded):
         message += " The values are in order: if they are clock times, pass their differences."
     return [FitWarning(message)]
@@ -53,7 +59,10 @@ def goodness_of_fit(family: Family, *, screen: bool = False) -> tuple[float, flo
 
     With ``screen``, the p-value is computed only as far as a comparison with `LEVEL` needs.
     """
+    family = _complete(family)
     data, theta = np.sort(family.recorded), family.estimate()
+    if family.censoring is not None and not family.regular:  # As the resamples below are fitted.
+        theta = family.match_rows(data[None])[0]
     step = _step(family, data)
     blurred = step * np.sqrt(min(len(data), _MAX_TESTED)) > _COARSE * np.ptp(data)
 
@@ -76,10 +85,8 @@ def goodness_of_fit(family: Family, *, screen: bool = False) -> tuple[float, flo
             )
             with np.errstate(all="ignore"):
                 rounded = data[0] + np.round((samples - data[0]) / step) * step if step else samples
-                # Rounding that was not declared reaches the estimate. It could give zeros, which
-                # only the families with ends can be fitted to.
-                as_rounded = not family.regular and family.rounded_to is None
-                fitted = family.match_rows(rounded if as_rounded else samples, efficient=True)
+                # Rounding could give zeros, which only the families with ends can be fitted to.
+                fitted = family.match_rows(samples if family.regular else rounded, efficient=True)
                 ordered = np.sort(rounded, axis=1)
                 null = _misfit(family, ordered, fitted, spanning(ordered), step)[0]
             exceeded += int((null >= statistic).sum())
@@ -91,8 +98,15 @@ def goodness_of_fit(family: Family, *, screen: bool = False) -> tuple[float, flo
 
 def distance_at(family: Family, theta: Array) -> float:
     """The largest gap between the data's distribution function and the family's at ``theta``."""
+    family = _complete(family)
     data = np.sort(family.recorded)
     return float(_distance(_chances(family, data[None], theta[None], _step(family, data)))[0])
+
+
+def _complete(family: Family) -> Family:
+    """The family itself or, if values are censored, one with those drawn from the fit."""
+    sample = family.censoring
+    return family if sample is None or sample.only_rounded else family.with_data(sample.completed)
 
 
 def _step(family: Family, ordered: Array) -> float:

@@ -9,62 +9,113 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._arrays import Array
-from ...errors import InputError
+from ...errors import BayesUQWarning, InputError, SmallSampleWarning
 from ..base import Draws, LaplaceMoments
 from ..sampling import nuts, samplers
+from ..sampling.conjugate import Conjugate
 from ..sampling.density import evaluated
 from ..sampling.laplace import from_model
 from ..sampling.priors import add_prior, prior_record, require_prior
+from .censoring import model as censored_model
+from .censoring import reading
 
 if TYPE_CHECKING:
     from .family import Family
 
 #: Exact draws are picked from up to so many times as many, and this many in all: they are cheap.
 _MAX_SURPLUS, _SURPLUS_DRAWS = 8, 32_000
+#: With fewer uncensored values, a location's posterior has tails like a Cauchy's.
+_MIN_MEASURED = 3
 
 
-def model_of(family: Family) -> Any:
+def model_of(family: Family, data: dict[str, Any] | None = None) -> Any:
     """The prior, and the observations as ``"data"``. All that depends on them is ``pm.Data``."""
+    data = family.model_data() if data is None else data
     pm = nuts.pymc()
     with pm.Model() as model:
-        held = {name: pm.Data(name, value) for name, value in family.model_data().items()}
+        held = {name: pm.Data(name, value) for name, value in data.items() if name != "weights"}
         family.observe(pm, held, _add_parameters(family, pm, held))
     return model
 
 
 def draws_of(family: Family, count: int, rng: np.random.Generator) -> Draws:
     """Posterior draws: exact ones if there are any, and otherwise from the model."""
+    if family.censoring is not None:
+        require_proper(family)
+    notes = _few_measured(family)
     if family.sampler == "auto":
         surplus = int(np.clip(_SURPLUS_DRAWS // count, 1, _MAX_SURPLUS))
-        if (exact := family.exact_draws(count * surplus, rng)) is not None:
+        if (exact := _exact_draws(family, count * surplus, rng)) is not None:
             return Draws(family.parameters, _stratified(exact, count, rng), {"sampler": "exact"})
     # A sampler must see the very same numbers in any units, since its choices magnify rounding.
     standard, factor, offset = family.standardised() if family.prior is None else (family, 1, 0)
     chains = _sample(standard, family.sampler, count, rng)
     values = np.column_stack([chains.flat(name, count) for name in family.parameters])
-    return Draws(family.parameters, values * factor + offset, chains.diagnostics, chains.warnings)
+    return Draws(
+        family.parameters, values * factor + offset, chains.diagnostics, (*notes, *chains.warnings)
+    )
+
+
+def require_proper(family: Family) -> None:
+    """Refuse censored data that give no proper posterior. A user's prior is taken to be proper."""
+    if family.prior is None or not family.regular:
+        reading.require_determined(family)
+
+
+def _few_measured(family: Family) -> list[BayesUQWarning]:
+    sample = family.censoring
+    if sample is None or family.prior is not None or len(family.parameters) == 1:
+        return []
+    message = (
+        f"Only {sample.measured} of {family.observations:,} values are not censored; below "
+        f"{_MIN_MEASURED} the data say next to nothing about the spread, and the draws reach "
+        "absurd values. Give a prior for each parameter, or use Exponential."
+    )
+    return [SmallSampleWarning(message)] if sample.measured < _MIN_MEASURED else []
+
+
+def _closed_form(family: Family, weight: float = 1.0) -> Conjugate | None:
+    if family.censoring is None:
+        return family.conjugate(weight)
+    return family.censored_conjugate(family.censoring.bounds, weight)
+
+
+def _exact_draws(family: Family, count: int, rng: np.random.Generator) -> Array | None:
+    if family.censoring is None:
+        return family.exact_draws(count, rng)
+    exact = _closed_form(family)
+    return None if exact is None else exact.draw(count, rng)
 
 
 def _sample(family: Family, sampler: str, count: int, rng: np.random.Generator) -> nuts.Chains:
-    data, names = family.model_data(), family.parameters
-    build = functools.partial(model_of, family)
+    names = family.parameters
     options = {k: v for k, v in family.options().items() if k not in ("rounded_to", "within")}
     prior = repr(prior_record(family.prior))
     # A PyMC .dist() can hold data of its own, and `_placing` puts the data into the graph.
     reusable = family.prior is None or (family.regular and "pymc" not in prior)
-    key = (type(family), repr(options), prior, tuple(data)) if reusable else None
+
+    def problem(*, brief: bool) -> tuple[Any, Any, dict[str, Any]]:
+        data = family.model_data(brief=brief)
+        key = (type(family), repr(options), prior, tuple(data), family.censoring is None)
+        return key if reusable else None, functools.partial(model_of, family, data), data
+
     if sampler == "auto":
-        brief = family.model_data(brief=True)
         start = None if family.prior is None else functools.partial(_start, family)
-        if chains := samplers.uncompiled(key, build, brief, names, count, rng, start):
+        if chains := samplers.uncompiled(*problem(brief=True), names, count, rng, start):
             return chains
-    return nuts.sample(key, build, data, names, count, rng)
+    return nuts.sample(*problem(brief=False), names, count, rng)
 
 
 def data_of(family: Family, *, brief: bool) -> dict[str, Any]:
     """`Family.model_data` for single observations."""
-    data = family.data
+    data, sample = family.data, family.censoring
     constants = {k: np.asarray(v, dtype=float) for k, v in family.constants(data).items()}
+    if sample is not None:
+        if not brief:
+            return constants | censored_model.data_of(sample.bounds, weighted=False)
+        # A user's prior can move the parameters to where condensed values were not checked.
+        bounds = sample.brief if family.prior is None else sample.distinct
+        return constants | censored_model.data_of(bounds, weighted=True)
     if not brief:
         return {**constants, "observed": data}
     values, weights = family.condensed(data)
@@ -126,11 +177,13 @@ def priors_of(family: Family) -> dict[str, Any]:
 
 def laplace_of(family: Family) -> LaplaceMoments | None:
     """The posterior's mode and variances: in closed form, or by Tierney and Kadane's method."""
-    if (posterior := family.conjugate()) is None:
-        return from_model(family.model(), family.parameters) if family.regular else None
+    if (posterior := _closed_form(family)) is None:
+        # PyTensor has no second derivatives of the gamma's and beta's distribution functions.
+        smooth = family.regular and family.censoring is None
+        return from_model(family.model(), family.parameters) if smooth else None
 
     def variance(direction: Array, weight: float) -> float:
-        covariance = (family.conjugate(weight) or posterior).covariance()
+        covariance = (_closed_form(family, weight) or posterior).covariance()
         finite = np.isfinite(covariance).all()
         return float(direction @ covariance @ direction) if finite else np.inf
 

@@ -1,7 +1,8 @@
-"""Bootstrap draws of a family's parameters, by vectorised moment matching."""
+"""Bootstrap draws of a family's parameters, by moment matching unless values are censored."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,10 @@ from ...errors import SmallSampleWarning
 from ...procedures import Procedure
 from ..base import Draws
 from ..sampling.bootstrap import resamples, resampling_warnings, smoothing, until_valid
+from . import posterior
+from .censoring import reading
+from .censoring.bootstrap import resampler
+from .censoring.sample import CensoredSample
 from .truncation import normal_tails
 
 if TYPE_CHECKING:
@@ -19,6 +24,8 @@ if TYPE_CHECKING:
 
 #: If a smaller share of the draws lies within the limits, drawing until enough do takes too long.
 _MIN_KEPT = 0.1
+#: A smaller share of censored resamples that are drawn again is only counted, in the diagnostics.
+_MANY_REDRAWN = 0.05
 
 
 def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.Generator) -> Draws:
@@ -26,6 +33,8 @@ def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.G
 
     A resample that no member of the family matches, such as a constant one, is drawn again.
     """
+    if family.censoring is not None:
+        return _censored(family, family.censoring, count, procedure, rng)
     observations = family.observations
 
     def make(rows: int) -> Array:
@@ -45,6 +54,32 @@ def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.G
             'uncertainty in this input. Use procedure="default", or method="bayes".'
         )
         notes += (SmallSampleWarning(message),)
+    return Draws(family.parameters, values, {"sampler": "bootstrap", "redrawn": redrawn}, notes)
+
+
+def _censored(
+    family: Family,
+    sample: CensoredSample,
+    count: int,
+    procedure: Procedure,
+    rng: np.random.Generator,
+) -> Draws:
+    """The bootstrap of the maximum likelihood.
+
+    That is inconsistent unless the maximum is smooth, which it is not for the ends of a range.
+    The default prior's posterior, a confidence distribution for such ends, then stands in.
+    """
+    reading.require_determined(family)
+    if sample.peak is None or len(family.parameters) > 2:
+        plain = copy.copy(family)
+        plain.prior = None
+        return posterior.draws_of(plain, count, rng)
+    default = procedure.studentised_bootstrap
+    make, width = resampler(family, sample.distinct, sample.brief, sample.peak, default, rng)
+    values, redrawn = until_valid(make, count, width)
+    # Some resamples lack enough uncensored values by chance, as real data could, and be refused.
+    reported = redrawn if redrawn > _MANY_REDRAWN * (count + redrawn) else 0
+    notes = resampling_warnings(sample.measured, count, reported, censored=not sample.only_rounded)
     return Draws(family.parameters, values, {"sampler": "bootstrap", "redrawn": redrawn}, notes)
 
 

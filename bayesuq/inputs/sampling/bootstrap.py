@@ -55,13 +55,17 @@ def until_valid(make: Callable[[int], Array], count: int, width: int) -> tuple[A
     return np.concatenate(kept), redrawn
 
 
-def resampling_warnings(observations: int, count: int, redrawn: int) -> tuple[BayesUQWarning, ...]:
+def resampling_warnings(
+    observations: int, count: int, redrawn: int, *, censored: bool = False
+) -> tuple[BayesUQWarning, ...]:
     """What a user must know about a bootstrap of this size."""
     notes: list[BayesUQWarning] = []
+    what = "uncensored values" if censored else "observations"
+    flaw = "had too few uncensored values" if censored else "were constant"
     if observations < MIN_RELIABLE:
         notes.append(
             SmallSampleWarning(
-                f"The bootstrap rests on {observations} observations; below {MIN_RELIABLE} its "
+                f"The bootstrap rests on {observations} {what}; below {MIN_RELIABLE} its "
                 'intervals can cover less often than stated. Use method="bayes", or add data.'
             )
         )
@@ -69,8 +73,9 @@ def resampling_warnings(observations: int, count: int, redrawn: int) -> tuple[Ba
         notes.append(
             RepairWarning(
                 f"{redrawn} of {count + redrawn} resamples ({redrawn / (count + redrawn):.1%}) "
-                "were constant or matched no distribution, and were drawn again. Above about 5% "
-                'this narrows the interval: use method="bayes", or record more digits.'
+                f"{flaw} or matched no distribution, and were drawn again. Above about 5% "
+                'this narrows the interval: use method="bayes", or '
+                + ("add data." if censored else "record more digits.")
             )
         )
     return tuple(notes)

@@ -22,7 +22,8 @@ class Density:
     """The log density of a model over its unconstrained variables, joined into one vector.
 
     ``data`` gives a value to each of the model's ``pm.Data`` containers, so one graph serves any
-    data. It may add ``"weights"``: how often each value of the observed variable counts.
+    data. It may add ``"weights"``: how often each value of the observed variable counts, or a
+    list of such arrays if there are several observed variables.
     """
 
     def __init__(self, model: Any, names: Sequence[str]) -> None:
@@ -30,7 +31,8 @@ class Density:
         from pytensor.graph import vectorize_graph
 
         self._names, self._lock = list(names), threading.Lock()
-        points, weights = pt.dmatrix("points"), pt.dvector("weights")
+        points, weights = pt.dmatrix("points"), [pt.dvector() for _ in model.observed_RVs]
+        self._observed = len(weights)
         held = {one: one.type(one.name) for one in model.data_vars}
         self._inputs = [one.name for one in held]
         self.size, columns = 0, {}
@@ -42,11 +44,12 @@ class Density:
             self.size += width
 
         terms = [model.logp(model.free_RVs + model.potentials)]
-        terms += [each @ weights for each in model.logp(model.observed_RVs, sum=False)]
+        observed = model.logp(model.observed_RVs, sum=False) if weights else []
+        terms += [each @ own for each, own in zip(observed, weights, strict=True)]
         named = model.replace_rvs_by_values([model[name] for name in names])
         outputs = _for_numpy([sum(terms[1:], terms[0]), *named])
         height, *values = vectorize_graph(outputs, columns | held)
-        inputs = [points, weights, *held.values()]
+        inputs = [points, *weights, *held.values()]
         self._height, self._values = _function(inputs, [height]), _function(inputs, values)
 
     def __call__(self, points: Array, data: Mapping[str, Any]) -> Array:
@@ -62,9 +65,10 @@ class Density:
         given = [np.asarray(data[name]) for name in self._inputs]
         observations = max((len(one) for one in given if one.ndim), default=1)
         weights = data["weights"] if "weights" in data else np.ones(len(data.get("observed", ())))
+        weights = weights if isinstance(weights, list) else [weights] * self._observed
         with self._lock, np.errstate(all="ignore"):
             blocks = [
-                function(points[rows], weights, *given)
+                function(points[rows], *weights, *given)
                 for rows in chunks(len(points), observations, _BLOCK_CELLS)
             ]
         return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]

@@ -8,13 +8,15 @@ import numpy as np
 
 from ...inputs.base import Fitted
 from .. import display
-from ..drawing import BLUE, GREY, Analysed, axes, literal
+from ..drawing import BLUE, GREY, VERMILION, Analysed, axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: No more labels fit along an axis, and no more characters of one.
 _MOST_LABELS, _LONGEST_LABEL = 26, 30
+#: More marks of censored values would hide the curve that they lie on.
+_MOST_MARKS = 60
 
 
 def input_fit(
@@ -22,8 +24,9 @@ def input_fit(
 ) -> Axes:
     """An input's observations against the fitted distribution function and its 95% band.
 
-    Categories and counts are shown as bars. ``column`` picks a marginal of a `Copula` or
-    `MultivariateNormal`; the default is the first.
+    Categories and counts are shown as bars, and censored data by Kaplan and Meier's or Turnbull's
+    estimate. ``column`` picks a marginal of a `Copula` or `MultivariateNormal`; the default is
+    the first.
     """
     space = result.findings.propagation.space
     fit, band = display.input_fit(space, name, column)
@@ -61,4 +64,12 @@ def _curves(ax: Axes, fit: Fitted, band: Any, caption: str) -> None:
     step: Any = "post" if fit.stepped else None
     ax.fill_between(fit.x, low, high, step=step, color=BLUE, alpha=0.2, lw=0, label="95% band")
     ax.plot(fit.x, middle, drawstyle="steps-post" if step else "default", color=BLUE, label="fit")
-    ax.ecdf(fit.observed, color="black", lw=1, label=caption)
+    if fit.corners is None:
+        ax.ecdf(fit.observed, color="black", lw=1, label=caption)
+        return
+    ax.plot(*fit.corners, color="black", lw=1, label=caption)
+    for side, marker in (("above", ">"), ("below", "<")):
+        if len(ends := fit.bounds[side]):
+            ends = ends[:: -(-len(ends) // _MOST_MARKS)]
+            heights = np.interp(ends, *fit.corners)
+            ax.plot(ends, heights, marker, color=VERMILION, ms=4, label=f"known only to lie {side}")

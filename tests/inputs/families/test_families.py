@@ -113,7 +113,7 @@ def test_no_event_seen_leaves_room_for_one(method):
         (bq.Exponential([1, 2], prior=bq.Prior("Gamma", alpha=-1, beta=1)), ["positive"]),
         (bq.Known("gamma", shape=2), ["['shape', 'scale']"]),
         (bq.Known("gama", shape=2), ["Did you mean 'Gamma'"]),
-        ([1, 2, 3], ["list", "bq.Gamma(data)"]),
+        ([1, 2, 3], ["list", "bq.Auto(data)"]),
     ],
 )
 def test_bad_input_names_the_input_the_values_and_the_remedy(one, words):
@@ -125,17 +125,6 @@ def test_bad_input_names_the_input_the_values_and_the_remedy(one, words):
 
 def test_exponential_takes_zeros():
     assert_mean(bq.Exponential([0, 0, 3, 5]).draw(rng=1).values, 4 / 8)
-
-
-def test_rounded_values_give_the_censored_estimate(rng):
-    data = np.round(rng.gamma(1.5, 1.5, 3000))
-    censored = stats.CensoredData.interval_censored(np.maximum(data - 0.5, 0), data + 0.5)
-    shape, _, scale = stats.gamma.fit(censored, floc=0)
-    spread = bq.Gamma(data, rounded_to=1).data
-    assert np.abs(spread - data).max() < 0.5
-    # The standard error of the shape is about shape * sqrt(2 / m).
-    assert stats.gamma.fit(spread, floc=0)[0] == pytest.approx(shape, rel=np.sqrt(2 / 3000))
-    assert spread.mean() == pytest.approx(shape * scale, abs=data.std() / np.sqrt(3000))
 
 
 def test_later_changes_to_the_data_do_not_reach_the_input():
@@ -180,7 +169,8 @@ def test_known_distributions(known, mean, rng):
         (lambda: bq.Gamma(shape=2, scale=3), 'bq.Known("Gamma", shape=2, scale=3)'),
         (lambda: bq.Normal(mean=5, sd=2), 'bq.Known("Normal", mean=5, sd=2)'),
         (lambda: bq.Gamma(1, 2, 3, 4), "one list"),
-        (lambda: bq.Weibull([3, 7, 18], censored=[0, 0, 1]), "pm.Censored"),
+        (lambda: bq.Weibull([3, 7, 18], entry=[0, 0, 1]), "pm.Truncated"),
+        (lambda: bq.Poisson([3, 7, 18], censored=[0, 0, 1]), "continuous family"),
         (lambda: bq.Gamma([3, 7, 18], round_to=1), "Did you mean 'rounded_to'"),
         (lambda: bq.MultivariateNormal(np.eye(10, 18)).draw(), "10 rows of 18 columns"),
         (lambda: bq.Categorical(range(30)).draw(1_000_000), "25,000,000 numbers"),
