@@ -22,8 +22,9 @@ STUDIES = (
     "unseen",
     "decisions",
     "targets",
+    "comparisons",
 )
-BENCHMARKS = ("benchmark", "benchmark_batch_size")
+BENCHMARKS = ("benchmark", "benchmark_batch_size", "benchmark_compare")
 
 if __name__ == "__main__":
     args = options(__doc__)

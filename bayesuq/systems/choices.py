@@ -14,6 +14,17 @@ from ..simulation.scenarios import Criterion, bound_simulators, check_scenarios
 from ..storage.stored_settings import encoded
 from .base import System
 
+#: The error that floating point alone can cause, as a part of the largest true mean.
+_ROUNDING = 1e-12
+
+
+def miss(
+    low: pd.Series, high: pd.Series, truth: pd.Series, means: Mapping[Any, float]
+) -> pd.Series:
+    """How far each truth is outside its interval. One of no width may be off by rounding."""
+    outside = np.maximum(low - truth, truth - high)
+    return outside.mask(outside <= _ROUNDING * max(map(abs, means.values())), 0.0)
+
 
 def header_of(system: System, methods: Mapping[str, Any]) -> dict[str, Any]:
     """What a checkpoint must know of the system's scenarios, once these are checked."""
@@ -39,14 +50,18 @@ def header_of(system: System, methods: Mapping[str, Any]) -> dict[str, Any]:
     return {"scenarios": encoded(settings), "goal": system.goal}
 
 
-def numbers_of(comparison: Any, level: float) -> dict[str, Any]:
+def numbers_of(comparison: Any, system: System, level: float) -> dict[str, Any]:
     """What a comparison adds to its record: the choice, and each scenario less the first."""
     if not isinstance(comparison, Comparison):
         raise TypeError(
             f"With scenarios, a method must return what bq.compare does; got {comparison!r:.80}."
         )
     first, *others = comparison.study.scenarios
+    table, truths = comparison.table(level), pd.Series(system.true_mean)
     return {
+        "own_coverage": float(
+            (miss(table["low"], table["high"], truths, system.true_mean) == 0).mean()
+        ),
         "differences": [comparison.difference(name, first).interval(level) for name in others],
         "best": comparison.best,
         "could_be_best": comparison.could_be_best(level),
@@ -74,8 +89,9 @@ def rows_of(record: dict[str, Any], system: System) -> list[dict[str, Any]]:
 def choice_measures(done: pd.DataFrame) -> dict[str, Any]:
     """For each row, how its comparison chose."""
     if done.empty:
-        return dict.fromkeys(("best_in_set", "set_size", "regret"), np.zeros(0))
+        return dict.fromkeys(("own_coverage", "best_in_set", "set_size", "regret"), np.zeros(0))
     return {
+        "own_coverage": done["own_coverage"].astype(float),
         "best_in_set": done["best_in_set"].astype(float),
         "set_size": done["could_be_best"].map(len),
         "regret": done["regret"].astype(float),

@@ -43,8 +43,6 @@ _NAMED: dict[str, Any] = {
 _FORMAT = {"format": "bayesuq-coverage", "version": 1}
 #: The header has these only if the system has scenarios.
 _SCENARIO_KEYS = ("scenarios", "goal")
-#: The relative error of a difference of two true means that floating point alone can cause.
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +69,9 @@ class Coverage:
         The interval score (Gneiting and Raftery 2007) is the width plus a penalty for a miss;
         lower is better. Data sets on which a method ``failed`` are counted, and not averaged.
 
-        With scenarios these describe the differences. ``best_in_set`` is how often every truly
-        best scenario was among those that could be, ``set_size`` how many these were, and
-        ``regret`` how much worse the chosen one truly was.
+        With scenarios these describe the differences, and ``own_coverage`` the scenarios' own
+        intervals. ``best_in_set`` is how often every truly best scenario was among those that
+        could be, ``set_size`` how many these were, and ``regret`` how much worse the choice was.
         """
         groups = self.records.groupby(["method", "observations"], sort=False)
         rows = {key: self._summarise(group) for key, group in groups}
@@ -83,10 +81,10 @@ class Coverage:
         done = group[group["error"].isna()]
         low, high = done["low"].astype(float), done["high"].astype(float)
         compared = isinstance(self.true_mean, Mapping)
-        truth = done["truth"] if compared else self.true_mean
-        miss = np.maximum(np.maximum(low - truth, truth - high), 0)
-        if compared:  # A fixed difference has an interval of no width, which rounding can miss.
-            miss = miss.mask(miss <= _ROUNDING * max(map(abs, self.true_mean.values())), 0.0)
+        if compared:
+            miss = choices.miss(low, high, done["truth"], self.true_mean)
+        else:
+            miss = np.maximum(np.maximum(low - self.true_mean, self.true_mean - high), 0)
         count = done["repetition"].nunique()
         row: dict[str, float] = {
             "repetitions": count,
@@ -277,7 +275,9 @@ def _measured(
         answer = method(*arguments, **options, level=level)
     else:
         answer = usual(*arguments, **options | method)
-    return (_numbers if system.scenarios is None else choices.numbers_of)(answer, level)
+    if system.scenarios is None:
+        return _numbers(answer, level)
+    return choices.numbers_of(answer, system, level)
 
 
 def _numbers(answer: Any, level: float) -> dict[str, float]:
