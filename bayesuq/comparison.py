@@ -137,10 +137,6 @@ class Comparison:
             A row an input, and "(all)". The column "perfect" is the value of knowing that input's
             parameters (EVPPI), or all of them (EVPI). A numbered column is the value of so many
             more observations of it (EVSI), or of each input. It is NaN for an input without data.
-
-        References
-        ----------
-        Raiffa and Schlaifer (1961).
         """
         return buying.value_table(self.findings.information, counts_of(extra), bool(errors))
 
