@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ._arrays import fraction
-from .analysis.choice import buying
-from .analysis.choice.findings import ChoiceFindings
 from .analysis.purchases import counts_of
+from .analysis.scenarios import buying
+from .analysis.scenarios.findings import ComparisonFindings
 from .errors import BayesUQWarning, InputError, emit
 from .reporting import comparison as wording
 from .reporting.comparison_report import write_comparison_report
@@ -58,7 +58,7 @@ class Comparison:
     (all)       0.2  0.1
     """
 
-    def __init__(self, study: ScenarioStudy, findings: ChoiceFindings) -> None:
+    def __init__(self, study: ScenarioStudy, findings: ComparisonFindings) -> None:
         self.study, self.findings, contest = study, findings, findings.contest
         self.best, self.output = contest.leader, contest.target.output
         self.goal = contest.criterion.goal

@@ -6,7 +6,7 @@ import argparse
 import json
 from typing import Any
 
-from ..analysis.choice.buying import check_costs
+from ..analysis.scenarios.buying import check_costs
 from ..comparison import Comparison
 from ..errors import FileError, InputError
 from ..study import ScenarioStudy

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..analysis.choice.findings import ChoiceFindings
+from ..analysis.scenarios.findings import ComparisonFindings
 from ..procedures import DEFAULT
 from ..simulation.scenarios import Name
 from .numbers import supported
@@ -21,7 +21,7 @@ _LIKELY_LEADS = 0.8
 _NAMED = 5
 
 
-def summarise(findings: ChoiceFindings, level: float) -> Summary:
+def summarise(findings: ComparisonFindings, level: float) -> Summary:
     """The summary of a comparison."""
     contest, table = findings.contest, findings.table(level)
     behind = findings.against_best(level)
@@ -47,7 +47,7 @@ def summarise(findings: ChoiceFindings, level: float) -> Summary:
     )
 
 
-def extreme(findings: ChoiceFindings) -> str:
+def extreme(findings: ComparisonFindings) -> str:
     """The word for the output that is best."""
     return "lowest" if findings.contest.sign > 0 else "highest"
 
@@ -65,7 +65,7 @@ def _interval(row: pd.Series) -> str:
 
 
 def _rows(
-    findings: ChoiceFindings, table: pd.DataFrame, behind: pd.DataFrame, level: float
+    findings: ComparisonFindings, table: pd.DataFrame, behind: pd.DataFrame, level: float
 ) -> list[tuple[str, ...]]:
     contest = findings.contest
     heads = f"Estimate ({100 * level:g}% interval)", "Less the chosen one", "Chance best"
@@ -85,7 +85,7 @@ def _listed(names: Sequence[Name], word: str = "and") -> str:
 
 
 def _advice(
-    findings: ChoiceFindings, behind: pd.DataFrame, possible: list[Name], level: float
+    findings: ComparisonFindings, behind: pd.DataFrame, possible: list[Name], level: float
 ) -> list[str]:
     contest, chances = findings.contest, findings.ranking.chances
     best, twin = contest.leader, contest.twin
@@ -114,7 +114,7 @@ def _advice(
     return [*lines, *_what_would_settle(findings, twin[rival]), *_twins(findings)]
 
 
-def _what_would_settle(findings: ChoiceFindings, rival: Name) -> list[str]:
+def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
     best = findings.contest.leader
     difference = findings.of(rival, best)
     variance = difference.propagation.variance
@@ -142,7 +142,7 @@ def _what_would_settle(findings: ChoiceFindings, rival: Name) -> list[str]:
     ]
 
 
-def _twins(findings: ChoiceFindings) -> list[str]:
+def _twins(findings: ComparisonFindings) -> list[str]:
     twin = findings.contest.twin
     groups = (
         [name for name in twin if twin[name] == first] for first in dict.fromkeys(twin.values())

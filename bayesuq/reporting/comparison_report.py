@@ -6,8 +6,8 @@ import html
 import os
 from dataclasses import dataclass
 
-from ..analysis.choice import buying
 from ..analysis.findings import Findings
+from ..analysis.scenarios import buying
 from .comparison import summarise
 from .display import can_show_fit
 from .plots.differences import Compared, differences

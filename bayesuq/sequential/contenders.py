@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Array, whole
-from ..analysis.choice.contest import Contest, TooFewRuns
 from ..analysis.propagation import Propagation
+from ..analysis.scenarios.contest import Contest, TooFewRuns
 from ..analysis.targets import Contributions, target_of
 from ..design import allocation
 from ..errors import InputError

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Seed, entropy_of, whole
-from ..analysis.choice.contest import Contest
-from ..analysis.choice.findings import ChoiceFindings
+from ..analysis.scenarios.contest import Contest
+from ..analysis.scenarios.findings import ComparisonFindings
 from ..comparison import Comparison
 from ..design.space import Points, Space, check_inputs
 from ..errors import BayesUQWarning, FileError, InputError, about, choose, emit
@@ -296,7 +296,7 @@ class ScenarioStudy:
         scenarios = replace(self._visible, criterion=criterion)
         target = requested_target(scenarios.plan, output, quantile, per)
         contest = Contest(self._space, scenarios, target, self.method, self._procedure, self.seed)
-        return Comparison(self, ChoiceFindings(contest, scenarios, self._input_notes))
+        return Comparison(self, ComparisonFindings(contest, scenarios, self._input_notes))
 
     @property
     def _identity(self) -> tuple[str, str, int, int | None]:

@@ -28,7 +28,7 @@ from ..simulation.pool import Pool
 from ..simulation.progress import Progress
 from ..simulation.runner import SimulationError
 from ..study import analyze, compare
-from . import choices
+from . import scenarios
 from .base import System
 
 Method = str | Mapping[str, Any] | Callable[..., Any]
@@ -82,7 +82,7 @@ class Coverage:
         low, high = done["low"].astype(float), done["high"].astype(float)
         compared = isinstance(self.true_mean, Mapping)
         if compared:
-            miss = choices.miss(low, high, done["truth"], self.true_mean)
+            miss = scenarios.miss(low, high, done["truth"], self.true_mean)
         else:
             miss = np.maximum(np.maximum(low - self.true_mean, self.true_mean - high), 0)
         count = done["repetition"].nunique()
@@ -95,7 +95,9 @@ class Coverage:
             "width": high - low,
             "score": high - low + 2 / (1 - self.level) * miss,
         }
-        for name, each in (measures | (choices.choice_measures(done) if compared else {})).items():
+        if compared:
+            measures |= scenarios.choice_measures(done)
+        for name, each in measures.items():
             values = pd.Series(each).groupby(done["repetition"]).mean()
             row |= {name: values.mean(), f"{name}_se": values.sem()}
         return row | {
@@ -157,7 +159,7 @@ def coverage_study(
         "runs": whole("runs", runs, 1),
         "level": fraction("level", level),
         "seed": None if rng is None else entropy_of(rng),
-        **choices.header_of(system, chosen),
+        **scenarios.header_of(system, chosen),
     }
     journal = _Journal(checkpoint, header)
     options = {
@@ -192,7 +194,7 @@ def _coverage(system: System, records: list[dict[str, Any]], level: float) -> Co
         )
         emit([FailedRunsWarning(message)])
     if system.scenarios is not None:
-        records = [row for record in records for row in choices.rows_of(record, system)]
+        records = [row for record in records for row in scenarios.rows_of(record, system)]
     truth = float(system.true_mean) if system.scenarios is None else dict(system.true_mean)
     return Coverage(pd.DataFrame(records).drop(columns="options"), truth, level)
 
@@ -277,7 +279,7 @@ def _measured(
         answer = usual(*arguments, **options | method)
     if system.scenarios is None:
         return _numbers(answer, level)
-    return choices.numbers_of(answer, system, level)
+    return scenarios.numbers_of(answer, system, level)
 
 
 def _numbers(answer: Any, level: float) -> dict[str, float]:

@@ -32,6 +32,8 @@ def class_chances(
     with np.errstate(all="ignore"):
         predicted = evaluate("ppf", levels, some.T[:, :, None])
         edges = np.unique(np.quantile(predicted, special.ndtr(_EDGES), method="lower"))
+        # A count that is nearly always the same needs a class below that value, too.
+        edges = np.append(np.nextafter(edges[0], -np.inf), edges)
         chances = np.diff(evaluate("cdf", edges, values.T[:, :, None]), prepend=0.0, append=1.0)
     return chances if bounds is None else _censored(chances, edges, bounds)
 

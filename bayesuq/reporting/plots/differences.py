@@ -6,7 +6,7 @@ import textwrap
 from typing import TYPE_CHECKING, Protocol
 
 from ..._arrays import fraction
-from ...analysis.choice.findings import ChoiceFindings
+from ...analysis.scenarios.findings import ComparisonFindings
 from ...errors import InputError
 from ..comparison import extreme
 from ..drawing import BLUE, axes, literal
@@ -21,12 +21,12 @@ _RULED_OUT = "#777777"
 class Compared(Protocol):
     """A `Comparison`, as plots and reports see it."""
 
-    findings: ChoiceFindings
+    findings: ComparisonFindings
 
 
 def differences(comparison: Compared, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each scenario less the chosen one, with its interval; the twenty closest."""
-    if not isinstance(findings := getattr(comparison, "findings", None), ChoiceFindings):
+    if not isinstance(findings := getattr(comparison, "findings", None), ComparisonFindings):
         raise InputError(
             f"This plot needs what bq.compare returns; got {type(comparison).__name__}."
         )

@@ -53,19 +53,13 @@ class Preposterior:
     def __init__(self, name: str, block: Block, shown: Array, hidden: Array, entropy: int) -> None:
         self.name, self.block, self.entropy = name, block, entropy
         self.shown, self.hidden, self.effect = shown, hidden, shown + hidden
+        self.observations, self._rate = block.effective_observations, block.rate
         self._found: dict[int, Expected] = {}
-
-    @property
-    def measurable(self) -> bool:
-        """Whether the draws rest on a known number of observations."""
-        return not np.isnan(self.block.effective_observations)
 
     def learnt(self, extra: float) -> float:
         """The part of the parameters' variance that so many more observations remove."""
-        if not self.measurable:
-            return 0.0
-        m = self.block.effective_observations
-        return 1 - (m / (m + extra)) ** self.block.rate
+        m = self.observations
+        return 0.0 if np.isnan(m) else 1 - (m / (m + extra)) ** self._rate
 
     def by_normal_theory(self, extra: float) -> Array:
         """A polynomial of degree ``j`` keeps its shape, and ``learnt ** j`` of its variance."""

@@ -117,7 +117,7 @@ class _Search:
         self.inputs = {name: information.inputs[name] for name in costs}
         self.counts = {}
         for name, one in self.inputs.items():
-            most = min(ceiling / costs[name], _MOST_MULTIPLE * one.block.effective_observations)
+            most = min(ceiling / costs[name], _MOST_MULTIPLE * one.observations)
             steps = np.arange(int(np.log(max(most, 1)) / np.log(_STEP)) + 1)
             self.counts[name] = np.unique(np.round(_STEP**steps)).astype(int).tolist()
         self._latest: dict[str, tuple[int, Any]] = {}
@@ -136,7 +136,7 @@ class _Search:
     def starts(self) -> list[Plan]:
         """The best plan of one input, and the best of those that buy variance most cheaply."""
         alone = [{name: extra} for name, counts in self.counts.items() for extra in counts[::2]]
-        held = np.array([one.block.effective_observations for one in self.inputs.values()])
+        held = np.array([one.observations for one in self.inputs.values()])
         variances = np.array([one.effect.var(axis=0).sum() for one in self.inputs.values()])
         totals = np.sqrt(variances * held / np.array(list(self.costs.values())))
         most = np.array([counts[-1] for counts in self.counts.values()])

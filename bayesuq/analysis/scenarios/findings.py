@@ -19,7 +19,7 @@ from .pairing import InScenario
 from .ranking import Ranking
 
 
-class ChoiceFindings:
+class ComparisonFindings:
     """What a `Comparison` knows. Its summary, plot and report read it."""
 
     def __init__(
