@@ -12,6 +12,7 @@ from numpy.random import Generator
 from scipy import special, stats
 
 from .incomplete import SCHEMES, Censored, Counted
+from .irregular import irregular
 from .sources import Categories, NormalPair, Pair, Parametric, Source, Unnamed, log_uniform
 
 MOST_PARAMETERS = 40
@@ -192,3 +193,8 @@ def copula(rng: Generator, size: float, room: int) -> Pair:
 @kind("Empirical", 2, weight=0.5, fewest_observations=30)
 def empirical(rng: Generator, size: float, room: int) -> Unnamed:
     return Unnamed(rng.choice([lognormal, gamma, weibull, triangular])(rng, size, 3))
+
+
+@kind("Auto", 4, slow=True)  # It has up to four coordinates.
+def auto(rng: Generator, size: float, room: int) -> Source:
+    return irregular(rng, size)
