@@ -30,7 +30,10 @@ TASKS = {
     ),
     "lowest": ("[dask]", [[".ci/smoke.py"]]),
     "notebooks": ("[test]", [["-m", "pytest", "-n", "2", "-m", "notebook", "tests/test_docs.py"]]),
-    "experiments": ("[test]", [["experiments/run_all.py"]]),
+    "experiments": (
+        "[test]" if "--quick" in sys.argv else "[test,populations]",
+        [["experiments/run_all.py"]],
+    ),
 }
 
 

@@ -15,6 +15,7 @@ STUDIES = (
     "xie2014",
     "akcay2017",
     "empirical",
+    "populations",
     "value_of_data",
     "small_samples",
     "censoring",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -212,7 +212,7 @@ class Auto(Input):
                 weights = np.concatenate([old_weights[self._batch], new_weights])
                 yield values.astype(np.int64) if self._integers else values, weights
 
-    def expectations(self, function: Any, values: Array) -> Array:
+    def expectations(self, function: Callable[[Array], Array], values: Array) -> Array:
         """The exact mean of ``function(value)`` under each row of parameters.
 
         The function takes an array of any shape, and puts its results along a new last axis.
@@ -299,6 +299,8 @@ def _possible(support: Support) -> str:
         words = f"values from {low:g} up" if np.isfinite(low) else f"values up to {high:g}"
     else:
         words = "values of either sign"
+    if low == 0 < support.smallest and np.isinf(high) and not support.step:
+        words = "values above 0"
     words += f", in steps of {support.step:.4g}" if support.step else ""
     if support.share and support.reach[1] > 1:
         words += ", but at most 1, as for a share (if they can pass 1, state within=)"

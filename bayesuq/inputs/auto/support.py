@@ -28,6 +28,8 @@ _ON_GRID = 1e-11
 _STATED = 1e-6
 #: So many significant digits undo the error of multiplying a decimal step.
 _DIGITS = 12
+#: Squares of values must neither overflow nor vanish.
+_MOST_RANGE = 1e100
 _EXACT_INTEGERS = 2**53
 
 
@@ -83,6 +85,11 @@ class Support:
 def support_of(data: Array, within: Any, step: Any) -> Support:
     """The support that the user states, and otherwise that which the data suggest."""
     smallest, largest = float(data.min()), float(data.max())
+    if not 1 / _MOST_RANGE < largest - smallest < _MOST_RANGE:
+        raise InputError(
+            f"Auto has data with a range of {largest - smallest:.3g}; it needs one between "
+            f"{1 / _MOST_RANGE:g} and {_MOST_RANGE:g}. Change their units."
+        )
     step = _recording_step(data) if step is None else _stated_step(data, step)
     if within is None:
         low, high = 0.0 if smallest >= 0 else -np.inf, 0.0 if largest <= 0 else np.inf
@@ -140,17 +147,18 @@ def _recording_step(data: Array) -> float:
     Data of one sign are first tried on a grid through zero, so that 1, 3 and 7 allow 2.
     """
     points = np.unique(data)
+    error = _ON_GRID * np.ptp(points) + 8 * np.finfo(float).eps * np.abs(points).max()
     if points[0] > 0 or points[-1] < 0:
-        return _common_step(np.sort(np.append(points, 0.0))) or _common_step(points)
-    return _common_step(points)
+        return _common_step(np.sort(np.append(points, 0.0)), error) or _common_step(points, error)
+    return _common_step(points, error)
 
 
-def _common_step(points: Array) -> float:
+def _common_step(points: Array, error: float) -> float:
     offsets, size = points - points[0], np.abs(points).max()
     if size < _EXACT_INTEGERS and (points == np.round(points)).all():
         return float(np.gcd.reduce(offsets.astype(np.int64)))
     parts, steps = offsets / offsets[-1], 1
-    tolerance = _ON_GRID + 8 * np.finfo(float).eps * size / offsets[-1]
+    tolerance = error / offsets[-1]
     while (off := np.abs(parts - np.round(parts * steps) / steps) > tolerance).any():
         nearest = Fraction(float(parts[off][0])).limit_denominator(_MOST_STEPS)
         finer = math.lcm(steps, nearest.denominator)

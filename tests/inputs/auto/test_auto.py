@@ -158,6 +158,7 @@ def test_a_saved_draw_means_the_same_for_good():
         ([0, 0, 0], {}, "Bernoulli"),
         ([4, 4, 4], {}, "constant"),
         ([1, np.nan, 3, 4], {}, "missing"),
+        ([1e-200, 2e-200, 4e-200], {}, "Change their units"),
         (["a", "b", "c"], {}, "needs numbers"),
         ([1, 2, 120], {"within": (0, 100)}, "120.0 at position 2"),
         ([1, 2, 3], {"within": (5, 0)}, "low below high"),

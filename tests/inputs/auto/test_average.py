@@ -5,6 +5,7 @@ from support import assert_mean
 
 from bayesuq.inputs.auto import forms
 from bayesuq.inputs.auto.average import CANDIDATES, FamilyAverage
+from bayesuq.inputs.auto.replicates import ShiftedScores
 from bayesuq.inputs.auto.support import support_of
 
 C, S = 0.3, 0.5
@@ -50,8 +51,19 @@ def test_the_normals_parameters_have_their_t_posterior(rng):
         (np.array([7, 11, 45]) / 60, 1 / 60),
         (np.pi + np.array([0, 1, 5]), 1),
         ([123_456_789, 987_654_321, 555_555_556], 1),
+        (1e12 + np.array([0.25, 0.5, 2.25]), 0.25),
         (np.sqrt([2, 3, 5, 7]), 0),
     ],
 )
 def test_the_step_is_found_in_any_units(data, step):
     assert support_of(np.array(data, float), None, None).step == pytest.approx(step)
+
+
+def test_imagined_draws_of_a_lognormal_coordinate_are_moved_in_its_logarithm(rng):
+    logs = stats.norm.ppf((rng.permutation(4000) + 0.5) / 4000)[:, None]
+    central = np.flatnonzero(np.abs(logs) < 1)
+    outer, inner = central[:30], central[30:50]
+    repeated = ShiftedScores().repeat(np.exp(logs), outer, inner, rng)
+    expected = -0.8 + logs[inner] - logs[outer, None]
+    # Straight lines between knots a quarter apart miss a logarithm by 0.008, three times over.
+    assert np.log(repeated.imagined(np.exp([-0.8]))) == pytest.approx(expected, abs=0.03)
