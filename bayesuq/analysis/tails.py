@@ -13,10 +13,11 @@ FEWEST_OBSERVED = 3
 
 
 def tail_warnings(contributions: Contributions, propagation: Propagation) -> list[BayesUQWarning]:
-    """A warning if a quantile is in effect one of the outermost values of an `Empirical` input.
+    """A warning if a quantile is in effect one of the outermost values of a resampled input.
 
-    Resampling cannot pass the observed values. That matters where single observations show
-    through: the output's values repeat, and such an input leads.
+    `Empirical` cannot pass the observed values, and `Auto` seldom does once they are many. That
+    matters where single observations show through: the output's values repeat, and such an input
+    leads.
     """
     target, blocks = contributions.target, propagation.space.uncertain
     if not isinstance(target, Quantile) or not len(contributions.readout.knots):
@@ -31,7 +32,7 @@ def tail_warnings(contributions: Contributions, propagation: Propagation) -> lis
         TargetWarning(
             f"The {target.label} rests on the outermost observations of {name!r}: only "
             f"{one.observations * tail:.2g} of its {one.observations:,} are expected so far out "
-            f"(limit {FEWEST_OBSERVED}), and resampling cannot pass them. The truth may lie beyond "
+            f"(limit {FEWEST_OBSERVED}), and resamples seldom pass them. The truth may lie beyond "
             f"the interval. Give that input a family, or {math.ceil(FEWEST_OBSERVED / tail):,} "
             "observations."
         )
