@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,14 @@ REPLICATIONS = 1000
 # The numerator is the output times the denominator to this power: a cost that is shared, a total,
 # and a total under congestion. All but the second bias a point's own ratio.
 POWERS = (0, 1, 2)
+
+
+def _replications(
+    base: Problem, x: Mapping[str, Any], rng: np.random.Generator, n: int
+) -> np.ndarray:
+    """`REPLICATIONS` outputs for each of ``n`` runs, from samplers that know nothing of runs."""
+    plain = {name: SimpleNamespace(sample=one.sample, mean=one.mean) for name, one in x.items()}
+    return base.simulate(plain, rng, n * REPLICATIONS).reshape(n, REPLICATIONS)
 
 
 @dataclass(frozen=True)
@@ -52,8 +61,7 @@ class QuantileProblem:
         return self.base.simulate(x, rng, n)
 
     def response(self, x: Mapping[str, Any], rng: np.random.Generator, n: int) -> np.ndarray:
-        y = self.simulate(x, rng, n * REPLICATIONS).reshape(n, -1)
-        return np.quantile(y, self.level, axis=1)
+        return np.quantile(_replications(self.base, x, rng, n), self.level, axis=1)
 
     @cached_property
     def _at_truth(self) -> np.ndarray:
@@ -103,7 +111,7 @@ class RatioProblem:
         return (1 / rate, 1.0, rate + 1)[self.power]
 
     def response(self, x: Mapping[str, Any], rng: np.random.Generator, n: int) -> np.ndarray:
-        y = self.base.simulate(x, rng, n * REPLICATIONS).reshape(n, -1).mean(axis=1)
+        y = _replications(self.base, x, rng, n).mean(axis=1)
         return (y - self.base.model.offset) * self._factor(x["count"].mean)
 
     @property
