@@ -52,7 +52,7 @@ POPULATIONS = {
     },
 }
 RESPONSES = ("mean", "tail", "wait")
-SIZES, SAMPLES, DRAWS = (10, 30, 100, 300), 100, 600
+SIZES, SAMPLES, DRAWS = (10, 30, 100, 300), 60, 600
 WITH_EMPIRICAL = 30  # So many of the samples are also given to `bq.Empirical`.
 WHOLE_SIZES, WHOLE_SAMPLES, WHOLE_RUNS, WHOLE_DRAWS = (10, 100), 3, 1000, 2000
 #: The queue has one server and Poisson arrivals at a known rate, which gives this true load. An

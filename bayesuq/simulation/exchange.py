@@ -110,7 +110,7 @@ def _numbers(done: pd.DataFrame, column: Any) -> Array:
 def _require_same_rows(done: pd.DataFrame, asked: pd.DataFrame, design: pd.DataFrame) -> None:
     for column in asked.columns.intersection(done.columns):
         spread = design[column].std(ddof=0)
-        if column in ("run", "point", "seed") or spread == 0:
+        if column in ("run", "point", "seed"):
             rtol = atol = 0.0
         else:
             rtol, atol = _ROUNDED_RELATIVE, _ROUNDED_OF_SPREAD * spread

@@ -58,11 +58,6 @@ class Auto(Input):
         The step between possible values; 0 for none. By default it is the largest step that the
         data have in common, so counts stay whole.
 
-    References
-    ----------
-    Antoniak (1974). Mixtures of Dirichlet processes with applications to Bayesian nonparametric
-    problems. The Annals of Statistics 2, 1152-1174.
-
     Examples
     --------
     >>> orders = bq.Auto([3, 0, 7, 2, 2, 11, 4, 0, 5, 1])
@@ -143,7 +138,7 @@ class Auto(Input):
         if lost <= _MOST_LOST:
             return ()
         message = (
-            f"All observations lie between 0 and 1, so Auto takes them for shares and gives no "
+            "All observations lie between 0 and 1, so Auto takes them for shares and gives no "
             f"value above 1, which would otherwise have a probability of {lost:.1%} (limit "
             f"{_MOST_LOST:.1%}). If they are shares, state within=(0, 1). If not, the interval may "
             "be too narrow: state within=(0, None), or [0, inf] in a study file."
@@ -192,11 +187,8 @@ class Auto(Input):
             return np.full(NEW_VALUES, self.recorded[0]), np.repeat([1, 0], [batches, NEW_VALUES])
         weights, rng = weighting.resample(number, batches, NEW_VALUES, worth)
         form = CANDIDATES[int(family)].form
-        new, left = (
-            origin + unit * form.generate(rng, NEW_VALUES, centre, spread),
-            self.observations,
-        )
-        start = 0
+        new = origin + unit * form.generate(rng, NEW_VALUES, centre, spread)
+        start, left = 0, self.observations
         for bound, count in self._piles:  # Each gets a share from its Jeffreys posterior.
             left -= count
             on_bound = rng.binomial(NEW_VALUES - start, rng.beta(count + 0.5, left + 0.5))

@@ -222,3 +222,10 @@ def test_a_program_gets_the_values_and_weights(tmp_path):
     seen = json.loads((tmp_path / "in.json").read_text())["inputs"]["n"]
     assert seen["values"][:10] == COUNTS and len(seen["values"]) == 34
     assert np.dot(seen["values"], seen["weights"]) == pytest.approx(seen["mean"])
+
+
+def test_a_table_that_a_spreadsheet_rounded_is_taken_back(rng):
+    study = bq.Study({"t": bq.Auto(rng.lognormal(0, 1, 56))}, draws=100, rng=1)
+    todo = study.ask(40)
+    study.tell(todo.round(8).assign(y=1.0))  # Its column family_worth is one long fraction.
+    assert (study.runs()["y"] == 1).all()
