@@ -33,7 +33,8 @@ def analyze(
     Parameters
     ----------
     simulator : callable
-        ``simulator(x, rng)`` makes one replication and returns a number, or a dict of numbers.
+        ``simulator(x, rng)`` makes one replication and returns a number, or a dict of numbers and
+        of arrays with a fixed length.
         ``x[name]`` is an input: it has ``sample()``, ``sample(n)``, ``mean`` and ``params``.
     inputs : dict
         Each input by name, such as ``{"service": bq.Gamma(times)}``.

@@ -26,7 +26,7 @@ from .ties import spread_ties
 
 #: So many runs must be expected beyond the quantile: fewer show neither it nor the density there.
 FEWEST_BEYOND = 10
-#: The most times that the pilot is corrected. Each squares its error.
+#: The most times that the pilot is corrected. Each time leaves an error of second order.
 _CORRECTIONS = 2
 #: The density's window reaches at most this part of the way from the level to 0 or 1.
 _WIDEST_WINDOW = 0.8
