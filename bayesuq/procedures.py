@@ -26,6 +26,8 @@ class Procedure:
     regularised_kriging : bool
         Smooth the noise, and fit a linear term, priors and a link, instead of plain maximum
         likelihood with each point's sample variance.
+    control_variates : bool
+        Use what each run drew to remove its noise, and to measure the response's slopes.
     mixture_interval : bool
         Take the interval and a median from the calibrated mixture over the draws, instead of
         percentiles and a mean of sampled values.
@@ -39,6 +41,7 @@ class Procedure:
     moment_coordinates: bool
     sequential_design: bool
     regularised_kriging: bool
+    control_variates: bool
     mixture_interval: bool
     central_variances: bool
 
@@ -50,6 +53,7 @@ DEFAULT = Procedure(
     moment_coordinates=False,
     sequential_design=True,
     regularised_kriging=True,
+    control_variates=True,
     mixture_interval=True,
     central_variances=True,
 )
@@ -60,6 +64,7 @@ PUBLISHED = Procedure(
     moment_coordinates=True,
     sequential_design=False,
     regularised_kriging=False,
+    control_variates=False,
     mixture_interval=False,
     central_variances=False,
 )

@@ -54,10 +54,8 @@ def test_units_and_origin_change_the_result_by_just_that(method, unit, origin):
 
 def test_the_variance_splits_into_its_known_parts(rng):
     data = rng.normal(size=400)
-    inputs = {"a": bq.Normal(data), "noise": bq.Known("normal", mean=0, sd=1)}
-    result = bq.analyze(
-        lambda x, _: 10 * x["a"].mean + x["noise"].sample(), inputs, runs=1000, rng=1
-    )
+    inputs = {"a": bq.Normal(data)}
+    result = bq.analyze(lambda x, g: 10 * x["a"].mean + g.normal(), inputs, runs=1000, rng=1)
     variance = result.variance
     assert variance.input == pytest.approx(
         100 * data.var() / 400, rel=4 * 2 * np.sqrt(0.001 / 0.25)

@@ -49,8 +49,9 @@ _SEARCH_ERROR = 0.01
 #: The imagined responses may be rounded by this part of the draws' spread.
 _TOLERANCE = 1e-3
 #: Kriging shrinks curvature towards none, so it errs most where it finds most. The shift that
-#: curvature causes is taken to have this relative error, up to this multiple of the other variance.
-_CURVATURE_ERROR, _MOST_CURVATURE_ERROR = 0.45, 2.0
+#: curvature causes is taken to have this relative error, up to this multiple of the variance
+#: that the metamodel itself gives it.
+_CURVATURE_ERROR, _MOST_CURVATURE_ERROR = 0.45, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,9 +153,8 @@ class _Imagined:
         np.clip(draws, *self.known, out=draws)
         responses = mean(draws.reshape(-1, len(point)), _TOLERANCE * self.spread)
         bands = _bands(responses.reshape(_DATA_SETS, _DRAWS))
-        error = self._error(point, value, draws[self._alike(value, true, bands), np.arange(_DRAWS)])
-        curvature = float(self.weights @ (true - bands[1]))
-        error += min((_CURVATURE_ERROR * curvature) ** 2, _MOST_CURVATURE_ERROR * error)
+        alike = draws[self._alike(value, true, bands), np.arange(_DRAWS)]
+        error = self._error(point, value, alike, float(self.weights @ (true - bands[1])))
         unexplained, response = self.propagation.unexplained, float(mean(point[None])[0])
         exact_value = response + (value - response) * unexplained / self.search_variance
         score = self._score(value, true, bands, unexplained + error)
@@ -176,13 +176,13 @@ class _Imagined:
         first = int(np.clip(rank - _ALIKE // 2, 0, _DATA_SETS - _ALIKE))
         return np.resize(np.argsort(distances, kind="stable")[first : first + _ALIKE], _DRAWS)
 
-    def _error(self, point: Array, value: float, alike: Array) -> float:
+    def _error(self, point: Array, value: float, alike: Array, curvature: float) -> float:
         """The variance that the metamodel's error adds to the test of one value.
 
         The test sets the response at ``point`` against that over the draws of imagined data
         ``alike`` the real ones, and corrects the real draws by the difference. It errs by the
         errors of all three. What the metamodel misses from one draw to the next, among those
-        that give this value, is added.
+        that give this value, is added, and so is a doubt about the shift by ``curvature``.
         """
         propagation = self.propagation
         near = np.argsort(np.abs(propagation.latent - value), kind="stable")[:_ALIKE]
@@ -191,7 +191,9 @@ class _Imagined:
         weights = np.concatenate([[1.0], np.repeat([1 / _DRAWS, -1 / _DRAWS], _DRAWS)])
         shared = weights @ covariance[:-_ALIKE, :-_ALIKE] @ weights
         scatter = propagation.error[near].mean() - covariance[-_ALIKE:, -_ALIKE:].mean()
-        return float(max(shared, 0.0) + max(scatter, 0.0))
+        bending = weights[1:] @ covariance[1:-_ALIKE, 1:-_ALIKE] @ weights[1:]
+        doubt = min((_CURVATURE_ERROR * curvature) ** 2, _MOST_CURVATURE_ERROR * bending)
+        return float(np.maximum([shared, scatter, doubt], 0.0).sum())
 
     def _score(self, value: float, true: Array, bands: Array, variance: float) -> float:
         """The normal score of the real data's distance from a value, among the imagined ones."""

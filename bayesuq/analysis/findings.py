@@ -44,7 +44,7 @@ class Findings:
     @property
     def runs(self) -> int:
         """The runs that were used."""
-        return int(self.propagation.surface.runs.counts.sum())
+        return self.propagation.runs
 
     @cached_property
     def intervals(self) -> Intervals:

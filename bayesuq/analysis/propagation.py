@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, stream
-from ..design.space import Space
+from ..design.space import Points, Space
 from ..errors import InputError
+from ..metamodel.controls import controlled
 from ..metamodel.expansion import Expansion, project
 from ..metamodel.surface import Surface, fit_surface
 from ..metamodel.threads import small_problem
@@ -17,6 +18,7 @@ from ..procedures import Procedure
 from ..simulation.contract import MAX_OUTPUT
 from ..simulation.ledger import Finished
 from .anova import Anova
+from .consumed import controls_of
 from .targets import Contributions, estimates
 
 #: A variance this many times its value without the outer 2% of draws is not to be trusted.
@@ -62,7 +64,8 @@ class Variance:
 def can_fit(runs: Finished, dimension: int) -> bool:
     """Whether the finished runs are enough for a metamodel."""
     needed = dimension + 2 if dimension else 1
-    return len(runs.points) >= needed and len(runs.place) >= len(runs.points) + _FEWEST_REPEATS
+    repeats = 0 if runs.deterministic else _FEWEST_REPEATS
+    return len(runs.points) >= needed and len(runs.place) >= len(runs.points) + repeats
 
 
 def propagate(
@@ -75,26 +78,49 @@ def propagate(
             f"The output {target.output!r} reaches {np.abs(y).max():.3g}, too large to take "
             "variances of (limit 1e75). Return its logarithm, or cap it."
         )
+    raw = estimates(runs.place, y, observed=contributions.observed)
+    controls = controls_of(space, runs) if procedure.control_variates else None
     surface = fit_surface(
         runs.points.X,
-        estimates(runs.place, y, observed=contributions.observed),
+        *controlled(runs.points.X, runs.place, y, raw, controls),
         # The sample variance of a few steps from a pilot is often zero, so it must be smoothed.
         regularised=procedure.regularised_kriging or not contributions.observed,
         unexplained=space.partial,
     )
-    return Propagation(space, surface, procedure, entropy)
+    exact = procedure.mixture_interval and not (raw.noisy or space.partial) and space.dimension
+    known = _at_draws(space, runs.points, raw.means) if exact else None
+    return Propagation(space, surface, procedure, entropy, len(runs), known)
+
+
+def _at_draws(space: Space, points: Points, outputs: Array) -> Array:
+    """The output at each draw that is a design point, and NaN at the others."""
+    seen = {row.tobytes(): value for row, value in zip(points.values, outputs, strict=True)}
+    return np.array([seen.get(row.tobytes(), np.nan) for row in space.draws.values])
 
 
 class Propagation:
     """One output's metamodel at every draw.
 
     ``latent`` is its mean on the link's scale and ``error`` its variance from the runs;
-    ``unexplained`` is input variance that the coordinates do not show.
+    ``unexplained`` is input variance that the coordinates do not show. ``known`` is the response
+    at the draws where a deterministic model was run, which then need no metamodel.
     """
 
-    def __init__(self, space: Space, surface: Surface, procedure: Procedure, entropy: int) -> None:
+    def __init__(
+        self,
+        space: Space,
+        surface: Surface,
+        procedure: Procedure,
+        entropy: int,
+        runs: int,
+        known: Array | None = None,
+    ) -> None:
         self.space, self.surface, self.procedure, self.entropy = space, surface, procedure, entropy
+        self.runs = runs
         self.latent, self.error = surface.predict(space.X)
+        if known is not None and (run := ~np.isnan(known)).any():
+            self.latent[run] = surface.link.to_latent(known[run], np.zeros(1))
+            self.error[run] = 0.0
         self.unexplained = surface.unexplained
         self.mean = surface.link.to_output(self.latent)
 

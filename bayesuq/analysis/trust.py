@@ -39,7 +39,7 @@ def _constant(propagation: Propagation) -> BayesUQWarning | None:
     runs = propagation.surface.runs
     if runs.lowest < runs.highest:
         return None
-    total = int(runs.counts.sum())
+    total = propagation.runs
     return MetamodelWarning(
         f"The output is constant: all {total:,} runs gave {runs.lowest:g}, so the interval has no "
         f"width. An event as likely as {3 / total:.2g} could have been missed by every run; if "

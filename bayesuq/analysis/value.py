@@ -95,7 +95,7 @@ def forecast(propagation: Propagation) -> Forecast:
         anova.pairs,
         np.maximum(anova.shapley - anova.main - anova.pairs.sum(axis=1) / 2, 0.0),
         propagation.variance.simulation,
-        int(propagation.surface.runs.counts.sum()),
+        propagation.runs,
     )
 
 

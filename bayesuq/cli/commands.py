@@ -32,6 +32,7 @@ _RUN_KEYS = (
     "points",
     "replications",
     "simulation_share",
+    "deterministic",
     "output",
     "workers",
     "on_error",
@@ -244,9 +245,9 @@ def _ask(args: argparse.Namespace) -> None:
             raise InputError(
                 "Give the number of runs: --runs 500, or runs = 500 in the study file."
             )
-        todo = study.ask(**file.given("runs", "points", "replications"), **aim)
+        todo = study.ask(**file.given("runs", "points", "replications", "deterministic"), **aim)
     else:
-        todo = study.ask(args.runs, **aim)
+        todo = study.ask(args.runs, **file.given("deterministic"), **aim)
     if todo.empty:
         raise InputError("Every run has been told. Plan more with --runs, or use bayesuq analyze.")
     write_csv(todo, args.table)

@@ -38,6 +38,7 @@ _TOP: dict[str, Any] = {
     "per": str,
     "scenarios": dict,
     "unit_value": NUMBER,
+    "deterministic": bool,
     "command": list,
     "inputs": dict,
 }

@@ -71,11 +71,15 @@ class Known(Input):
             params = dict(zip([*shapes, "loc", "scale"], given.args, strict=False)) | given.kwds
             if np.isnan(given.median()):
                 raise InputError(f"Known has invalid parameters for {given.dist.name}: {params}.")
+            # A class of the user's own may find its mean only roughly.
+            mean, sd = float(given.mean()), float(given.std())
+            tallied = type(given.dist).__module__.startswith("scipy") and np.isfinite(sd)
             return Distribution(
                 params,
-                float(given.mean()),
+                mean,
                 lambda rng, size: given.rvs(size=size, random_state=rng),
-                float(given.std()),
+                sd,
+                terms=(lambda x: [x - mean]) if tallied else None,
             )
         raise InputError(
             "Known takes a number, a family's name with its parameters, or a frozen scipy.stats "

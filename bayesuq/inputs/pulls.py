@@ -23,4 +23,5 @@ def inverse_slopes(expected: Callable[[Array], Array], centre: Array, errors: Ar
     with np.errstate(all="ignore"):
         slopes = np.stack([expected(centre + s) - expected(centre - s) for s in steps], axis=-1)
     slopes[~np.isfinite(slopes).all(axis=(1, 2))] = 0.0
-    return errors[:, None] * np.linalg.pinv(slopes / (2 * _STEP))
+    moves = slopes.any(axis=(0, 2))  # Kept exactly zero, since such a term is used otherwise.
+    return errors[:, None] * np.linalg.pinv(slopes / (2 * _STEP)) * moves

@@ -10,6 +10,7 @@ import numpy as np
 from .kernel import ROUGHNESS, Array, Kernel
 from .kriging import StochasticKriging
 from .likelihood import Likelihood
+from .slopes import Slopes, signal_with
 
 #: The error of a log hyperparameter counts as at most this: a linear term says nothing further out.
 _LARGEST_ERROR = 1.0
@@ -25,25 +26,41 @@ class CautiousKriging(StochasticKriging):
     ``growth`` is the slope of the noise's log sd by each coordinate. Where runs vary more, the
     mean usually does too; a kernel that ignored this would learn from the quiet points that the
     response is flat everywhere. The predicted variance includes that of the prediction under the
-    hyperparameters' posterior, to first order (Kackar and Harville 1984).
+    hyperparameters' posterior, to first order (Kackar and Harville 1984). ``slopes`` are further
+    observations for the next fit; they are dropped if the design contradicts them.
     """
 
     def __init__(self, *, nugget: str, growth: Array | float = 0.0) -> None:
         super().__init__(nugget=nugget)
         self._growth = growth
+        self.slopes: Slopes | None = None
+        self._slopes: Slopes | None = None
 
     def _units(self, y: Array, noise: Array, dimensions: int) -> tuple[float, float]:
         level, signal = super()._units(y, noise, dimensions)
         # A few quiet points must not vouch for the rest: the signal is taken to be at least half
         # of what could hide in the noise of a typical one.
         hidden = np.median(noise) * min(max(np.sqrt(2 / len(y)), dimensions / len(y)), 1.0)
-        return level, max(signal, float(np.sqrt(hidden / 2)))
+        signal, self._slopes = max(signal, float(np.sqrt(hidden / 2))), None
+        if self.slopes is None or not signal:
+            return level, signal
+        slopes = self.slopes.merged(self._row).scaled(signal / self._x_scale)
+        factor = signal_with(self._X, (y - level) / signal, noise / signal**2, slopes)
+        if factor is None:
+            return level, signal
+        self._slopes = slopes.scaled(factor)
+        return level, signal * factor
+
+    @property
+    def sloped(self) -> bool:
+        """Whether the slopes were used, and show that the response is not flat."""
+        return self._slopes is not None and self._slopes.significant
 
     def _likelihood(self) -> Likelihood:
         growth = self._growth * np.where(np.isfinite(self._x_scale), self._x_scale, 0.0)
         if (self._X @ growth).std() < _EVEN_NOISE:
             growth = np.zeros(len(growth))
-        return replace(super()._likelihood(), growth=growth)
+        return replace(super()._likelihood(), growth=growth, slopes=self._slopes)
 
     def _solve(self) -> None:
         super()._solve()
@@ -58,8 +75,8 @@ class CautiousKriging(StochasticKriging):
         """
         kernel, X = self._kernel, self._X
         at_design = _sensitivity(kernel, X, X, self._alpha, *kernel.curved(X, X))
-        at_design[:, -1] = kernel.nugget * self._alpha
         whitened = self._root @ at_design
+        whitened[:, -1] = kernel.nugget * self._own_root @ self._own_alpha
         along = self._ones @ whitened / np.linalg.norm(self._ones)
         information = (whitened.T @ whitened - np.outer(along, along)) / 2
         model = self._likelihood()

@@ -58,6 +58,15 @@ class Kernel:
         soft = softened(points)
         return np.column_stack([soft**2 @ self.shape, softened(soft @ self.ascent) ** 2])
 
+    def depth_gradient(self, points: Array) -> Array:
+        """The derivative of `depth`: shape (points, coordinates, 2)."""
+        if self.shape is None or self.ascent is None:
+            return np.zeros((*points.shape, 2))
+        soft = softened(points)
+        height = soft @ self.ascent
+        bend = np.outer(softened(height) * softened_slope(height), self.ascent)
+        return 2 * softened_slope(points)[..., None] * np.stack([soft * self.shape, bend], axis=-1)
+
     def curved(self, left: Array, right: Array) -> tuple[Array, Array | None]:
         """The smooth and the rough term between two sets of points."""
         smooth = gaussian_factor(left, right, self.theta)

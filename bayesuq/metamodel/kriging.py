@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .expansion import Expansion
-from .kernel import Array, Kernel, factorise
+from .kernel import Array, Kernel
 from .likelihood import Likelihood
 from .threads import small_problem
 
@@ -148,13 +148,18 @@ class StochasticKriging:
         return Kernel(theta * self._x_scale**2, variance / self._y_scale**2, np.zeros(d))
 
     def _solve(self) -> None:
-        kernel = self._kernel
-        factor = factorise(kernel(self._X, self._X), self._noise + kernel.nugget)
-        self._root = lapack.dtrtri(factor, lower=1)[0]
-        self._ones = self._root.sum(axis=1)
-        whitened = self._root @ self._y
+        kernel, k = self._kernel, len(self._X)
+        model = self._likelihood().at(kernel)
+        factor, sides = model.system(kernel(self._X, self._X), kernel.nugget)
+        root = lapack.dtrtri(factor, lower=1)[0]
+        self._ones, whitened = (root @ sides).T
         self._level = (self._ones @ whitened) / (self._ones @ self._ones)
-        self._alpha = lapack.dpotrs(factor, self._y - self._level, lower=1)[0]
+        alpha = lapack.dpotrs(factor, sides[:, 1] - self._level * sides[:, 0], lower=1)[0]
+        # The design's own parts of both, and then those of its values in all the observations.
+        self._own_root, self._own_alpha = self._root, self._alpha = root[:, :k], alpha[:k]
+        if model.contrasts is not None:
+            self._root = self._own_root + root[:, k:] @ model.contrasts[0]
+            self._alpha = self._own_alpha + alpha[k:] @ model.contrasts[0]
 
     def predict(self, X: Any) -> tuple[Array, Array]:
         """The mean and the variance of the response at each row of ``X``."""
@@ -179,7 +184,10 @@ class StochasticKriging:
         return cross, *self._whiten(cross)
 
     def _whiten(self, cross: Array) -> tuple[Array, Array]:
-        whitened = blas.dtrmm(1.0, self._root, cross.T, lower=1)
+        triangular = len(self._root) == len(self._X)
+        whitened = (
+            blas.dtrmm(1.0, self._root, cross.T, lower=1) if triangular else self._root @ cross.T
+        )
         return whitened, (1 - self._ones @ whitened)[None] / np.linalg.norm(self._ones)
 
     def covariance(self, X: Any) -> Array:
@@ -199,10 +207,10 @@ class StochasticKriging:
         y, noise = self._given
         if len(self._X) == 1:
             return LeaveOneOut(y, np.full(len(y), self._y_centre), np.zeros(len(y)), noise)
-        ones = self._ones @ self._root
-        precision = (self._root**2).sum(axis=0) - ones**2 / (self._ones @ self._ones)
+        ones = self._ones @ self._own_root
+        precision = (self._own_root**2).sum(axis=0) - ones**2 / (self._ones @ self._ones)
         precision = np.maximum(precision, 1e-300)
-        predicted = self._y_centre + self._y_scale * (self._y - self._alpha / precision)
+        predicted = self._y_centre + self._y_scale * (self._y - self._own_alpha / precision)
         variance = self._y_scale**2 * np.maximum(1 / precision - self._noise, 0.0)
         return LeaveOneOut(y, predicted[self._row], variance[self._row], noise)
 

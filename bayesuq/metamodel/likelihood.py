@@ -14,6 +14,7 @@ from scipy import optimize
 from scipy.linalg import blas, lapack
 
 from .kernel import ROUGHNESS, Array, Kernel, factorise
+from .slopes import Slopes
 
 #: The search stops at this change of the log-likelihood, or at this gradient.
 _TOLERANCE, _FLAT = 0.01, 0.02
@@ -47,7 +48,8 @@ class Likelihood:
     With ``regularised`` it is the restricted likelihood of a model with a linear term, times
     weak priors. Without, it is the plain likelihood of Ankenman, Nelson and Staum (2010).
     ``nugget`` is None, "doubtful" (zero unless the data insist) or "expected". With ``growth``,
-    the kernel has its rough term, amplitude and bowl; the tilt is its own logarithm.
+    the kernel has its rough term, amplitude and bowl; the tilt is its own logarithm. ``slopes`` are
+    further observations, which enter as ``contrasts``: see `Slopes.of_values`.
     """
 
     X: Array
@@ -56,6 +58,26 @@ class Likelihood:
     regularised: bool
     nugget: str | None = None
     growth: Array | None = None
+    slopes: Slopes | None = None
+    contrasts: tuple[Array, Array] | None = None
+
+    def at(self, kernel: Kernel) -> Likelihood:
+        """With the slopes restated for kernels like this one."""
+        if self.slopes is None:
+            return self
+        return replace(self, contrasts=self.slopes.of_values(kernel, self.X))
+
+    def system(self, matrix: Array, nugget: float) -> tuple[Array, Array]:
+        """The Cholesky factor of all observations' covariance, given that of the design's values;
+        and as columns, what a level of 1 adds to each, and the observations themselves."""
+        sides = np.column_stack([np.ones(len(self.y)), self.y])
+        if self.contrasts is None:
+            return factorise(matrix, self.noise + nugget), sides
+        H, values = self.contrasts
+        cross = H @ matrix
+        whole = np.block([[matrix, cross.T], [cross, cross @ H.T]])
+        factor = factorise(whole, np.append(self.noise + nugget, np.ones(len(H))))
+        return factor, np.vstack([sides, np.column_stack([np.zeros(len(H)), values])])
 
     def kernel(self, logs: Array) -> Kernel:
         """The kernel at a vector of log hyperparameters."""
@@ -85,12 +107,12 @@ class Likelihood:
         """Minus the log-likelihood (or log-posterior), and its gradient."""
         X, kernel = self.X, self.kernel(logs)
         smooth, rough = kernel.curved(X, X)
-        factor = factorise(kernel.total(X, X, smooth, rough), self.noise + kernel.nugget)
-        solved = lapack.dpotrs(factor, np.column_stack([np.ones(len(X)), self.y]), lower=1)[0]
-        ones, total = solved[:, 0], solved[:, 0].sum()
-        level = solved[:, 1].sum() / total
+        factor, sides = self.system(kernel.total(X, X, smooth, rough), kernel.nugget)
+        solved = lapack.dpotrs(factor, sides, lower=1)[0]
+        ones, (total, level) = solved[:, 0], solved[: len(X)].sum(axis=0)
+        level /= total
         alpha = solved[:, 1] - level * ones
-        value = np.log(factor.diagonal()).sum() + 0.5 * (self.y - level) @ alpha
+        value = np.log(factor.diagonal()).sum() + 0.5 * (sides[:, 1] - level * sides[:, 0]) @ alpha
         slope = np.zeros(len(logs))
         if self.regularised:
             penalty, slope = self.prior(logs)
@@ -104,14 +126,17 @@ class Likelihood:
         if self.regularised:
             W = blas.dsyr(-1 / total, ones, a=W, lower=1, overwrite_a=1)
         d = X.shape[1]
-        W.flat[:: len(X) + 1] *= 0.5
+        W.flat[:: len(W) + 1] *= 0.5
+        if self.nugget:
+            slope[-1] += kernel.nugget * W.diagonal()[: len(X)].sum()
+        if self.contrasts is not None:  # W is used only in symmetric sums, so any half will do.
+            H, k = self.contrasts[0], len(X)
+            W = W[:k, :k] + H.T @ (W[k:, :k] + W[k:, k:] @ H)
         if self.regularised:
             slope[d + 1 : 2 * d + 1] += kernel.slopes * (X * (W @ X)).sum(axis=0)
         if self.growth is not None:
             depth = kernel.depth(X)
             slope[2 * d + 3] += kernel.bowl * (depth * (W @ depth)).sum()
-        if self.nugget:
-            slope[-1] += kernel.nugget * W.trace()
         curved = W * smooth.T
         sums = curved.sum(axis=0) + curved.sum(axis=1)
         slope[d] += sums.sum() / 2
@@ -172,11 +197,12 @@ class Likelihood:
         guesses = [
             np.clip(self.logs(k), low, high) for k in ([start] if start else self._guesses())
         ]
-        values = [self(guess, gradient=False)[0] for guess in guesses]
+        model = self.at(self.kernel(guesses[len(guesses) // 2]))
+        values = [model(guess, gradient=False)[0] for guess in guesses]
         shift = _OFFSET - min(values)
 
         def objective(logs: Array) -> tuple[float, Array]:
-            value, gradient = self(logs)
+            value, gradient = model(logs)
             return value + shift, gradient
 
         found = optimize.minimize(
@@ -196,8 +222,12 @@ class Likelihood:
         weights = 1 / (self.noise + 0.1)
         basis = np.hstack([X, 0.5 * (X**2 - 1)])
         gram = (basis.T * weights) @ basis + np.diag(np.repeat([d, 10.0 * d], d))
+        cross = basis.T @ (weights * self.y)
+        if self.slopes is not None:
+            rows = self.slopes.quadratic(X)
+            gram, cross = gram + rows.T @ rows, cross + rows.T @ self.slopes.values
         inverse = np.linalg.inv(gram)
-        coefficients = inverse @ (basis.T @ (weights * self.y))
+        coefficients = inverse @ cross
         effect = coefficients**2
         return coefficients[:d], effect[:d] + 0.3 * inverse.diagonal()[:d], effect[d:]
 

@@ -6,7 +6,7 @@ be low also looks precise, and the whole fit is pulled down.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _MOST_LEVERAGE, _MOST_LOWERED, _HEADROOM = 0.9, 2.0, 1.0
 _OUTLIER = 10.0
 #: The halves' agreement needs so many points, and counts less this many standard errors.
 _FEWEST_POINTS, _DOUBT = 8, 2.5
+#: The noise model's coordinates level off at so many standard errors.
+_REACH = 8.0
 #: The penalties among which leave-one-out chooses.
 _RIDGES = (1e-3, 0.03, 0.15, 0.6, 3.0, 30.0)
 
@@ -64,6 +66,11 @@ class Replications:
         two = lowest < highest and bool(((y == lowest) | (y == highest)).all())
         return cls(counts, means, variances, halves, lowest, highest, two, (low, high))
 
+    def at(self, rows: Array) -> Replications:
+        """Those of some points, with the extremes of all."""
+        parts = {name: getattr(self, name)[..., rows] for name in ("counts", "means", "variances")}
+        return replace(self, halves=self.halves[:, rows], **parts)
+
     @property
     def noisy(self) -> bool:
         """Whether any two runs at one point differ."""
@@ -101,6 +108,11 @@ class NoiseModel:
         return np.exp(np.clip(logs, *self.limits))
 
 
+def bounded(X: Array) -> Array:
+    """Coordinates as features of the noise."""
+    return _REACH * np.tanh(X / _REACH)
+
+
 def fit_noise(features: Array, runs: Replications) -> NoiseModel:
     """A gamma regression with a ridge penalty; each point's value leaves its own runs out.
 
@@ -117,7 +129,7 @@ def fit_noise(features: Array, runs: Replications) -> NoiseModel:
     logs = np.log(np.where(variances > 0, variances, _ZERO * typical))
     centre = weights @ features
     basis = np.column_stack([np.ones(k), features - centre])
-    solver = _best_ridge(basis, weights, logs)
+    solver = best_ridge(basis, weights, logs)
     leverage = np.minimum(np.einsum("ij,ji->i", basis, solver), _MOST_LEVERAGE)
 
     coefficients = solver @ logs
@@ -142,7 +154,7 @@ def _damped(ratio: Array) -> Array:
     return np.minimum(ratio, _OUTLIER) - 1 + 3 * np.log(np.maximum(ratio, _OUTLIER) / _OUTLIER)
 
 
-def _best_ridge(basis: Array, weights: Array, y: Array) -> Array:
+def best_ridge(basis: Array, weights: Array, y: Array) -> Array:
     """The matrix that takes responses to coefficients, with the penalty that predicts best."""
     weighted = basis.T * weights
     if basis.shape[1] == 1:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,28 +14,35 @@ from .expansion import Expansion
 from .kernel import Array
 from .kriging import LeaveOneOut, StochasticKriging
 from .links import Link, candidates
-from .noise import NoiseModel, Replications, fit_noise
+from .noise import NoiseModel, Replications, bounded, fit_noise
+from .slopes import Slopes
+from .thinning import thinned
 from .threads import small_problem
 
 #: Fewer points cannot tell one scale from another.
 _MIN_POINTS_FOR_LINK = 12
 #: Under a link the noise depends mostly on the level, which the ridge therefore shrinks less.
 _LEVEL_WEIGHT = 10.0
-#: The noise model's coordinates level off at so many standard errors.
-_NOISE_REACH = 8.0
 #: The iteration on a link: its most steps, the largest move in one, and the move that ends it.
 _LINK_STEPS, _LARGEST_MOVE, _SETTLED = 12, 1.5, 0.05
 #: The predicted variance counts as so many leave-one-out errors against those seen nearby.
 _TRUST_IN_VARIANCE = 4.0
 #: The noise's level is taken to rest on at least so many degrees of freedom.
 _FEWEST_DEGREES = 3.0
+#: Points outside the fit say how large its errors are: so many near each place, among at most so
+#: many. The fit has taken in the worst ones, so the variance that the others show is doubled.
+_VALIDATING, _MOST_HELD_OUT, _HELD_OUT_MARGIN = 20, 600, 2.0
 #: Coordinates are in standard errors, so a smaller range is rounding.
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """The mean output as ``link.to_output(latent)``, with a kriging model of the latent value."""
+    """The mean output as ``link.to_output(latent)``, with a kriging model of the latent value.
+
+    If a deterministic model has more points than the fit needs, ``rows`` are those that it took,
+    and ``held_out`` has the coordinates and outputs of some others.
+    """
 
     X: Array
     runs: Replications
@@ -43,6 +50,8 @@ class Surface:
     link: Link
     noise: NoiseModel | None
     partial: bool
+    rows: Array | None = None
+    held_out: tuple[Array, Array] | None = None
 
     @cached_property
     def mean(self) -> Expansion:
@@ -91,15 +100,37 @@ class Surface:
         """
         if self.noise is None:
             return np.ones(len(X))
+        if self.held_out is not None:
+            return self._validated(X)
         return self._student * max(1.0, self.overconfidence) * self._nearby(X)
+
+    @cached_property
+    def _held_out_errors(self) -> tuple[Array, Array, Array]:
+        assert self.held_out is not None
+        X, outputs = self.held_out
+        latent, variance = self.kriging.predict(X)
+        return X, (self.link.to_latent(outputs, np.zeros(1)) - latent) ** 2, variance
+
+    def _validated(self, X: Array) -> Array:
+        """How the true errors at the nearest points outside the fit compare with their variance."""
+        points, squares, variance = self._held_out_errors
+        stretch = np.sqrt(self.mean.theta + 1e-300)
+        factors = []
+        for part in np.array_split(X, 1 + len(X) // 2000):
+            distances = cdist(part * stretch, points * stretch, "sqeuclidean")
+            near = np.argpartition(distances, _VALIDATING, axis=1)[:, :_VALIDATING]
+            factors.append(squares[near].sum(axis=1) / (variance[near].sum(axis=1) + 1e-300))
+        return _HELD_OUT_MARGIN * np.concatenate(factors)
 
     @cached_property
     def _student(self) -> float:
         """The squared ratio of a t interval to a normal one; heavy tails lower its degrees."""
         assert self.noise is not None
+        if not self.runs.noisy:
+            return 1.0
         spare = self.runs.counts - 1.0
         degrees = spare.sum()
-        if self.runs.noisy and len(spare) >= _MIN_POINTS_FOR_LINK and not self.runs.two_valued:
+        if len(spare) >= _MIN_POINTS_FOR_LINK and not self.runs.two_valued:
             ratios = np.nan_to_num(self.runs.variances) / self.noise.at_points
             degrees = min(degrees, 2 * degrees**2 / (spare**2 @ (ratios - 1) ** 2 + 1e-300))
         degrees = max(degrees, _FEWEST_DEGREES)
@@ -131,6 +162,8 @@ class Surface:
         left_out = self.leave_one_out
         if not self.runs.noisy:
             return bool(np.ptp(left_out.observed) > 0)
+        if isinstance(self.kriging, CautiousKriging) and self.kriging.sloped:
+            return True
         weights = 1 / (left_out.noise + 1e-3 * left_out.noise.mean())
         level = weights @ left_out.observed / weights.sum()
         gain = (left_out.observed - level) ** 2 - (left_out.observed - left_out.predicted) ** 2
@@ -148,7 +181,12 @@ class Surface:
 
 
 def fit_surface(
-    X: Array, runs: Replications, *, regularised: bool = True, unexplained: bool = False
+    X: Array,
+    runs: Replications,
+    slopes: Slopes | None = None,
+    *,
+    regularised: bool = True,
+    unexplained: bool = False,
 ) -> Surface:
     """Fit the response surface.
 
@@ -170,30 +208,50 @@ def fit_surface(
             )
         # A coordinate that differs by rounding alone would otherwise be scaled up like any other.
         X = np.where(np.ptp(X, axis=0) > _ROUNDING, X, X[0])
-        nugget = "expected" if unexplained else "doubtful"
-        noise = fit_noise(_features(X, Link(), runs.means), runs)
-        kriging = CautiousKriging(nugget=nugget, growth=noise.coefficients[1:] / 2)
-        kriging.fit(X, runs.means, noise.at_points / runs.counts)
-        best = plain = Surface(X, runs, kriging, Link(), noise, unexplained)
-        if len(X) < _MIN_POINTS_FOR_LINK:
-            return plain
-        smooth = kriging.expansion(X)
-        for link in candidates(runs, smooth):
-            linked = _fit_linked(plain, smooth, link, nugget)
-            if link.kind == "probit" or _advantage(linked, best) > 0:
-                best = linked
-        return best
+        if runs.noisy:
+            return _fit_best(X, runs, slopes, unexplained)
+        rows, surface = thinned(
+            X,
+            runs.means,
+            lambda rows: _fit_best(X[rows], runs.at(rows), None, unexplained),
+            lambda fitted: fitted.link.to_output(fitted.mean(X)),
+            unexplained,
+        )
+        others = np.setdiff1d(np.arange(len(X)), rows)
+        others = others[:: 1 + len(others) // _MOST_HELD_OUT]
+        if unexplained or len(others) < 3 * _VALIDATING:
+            return replace(surface, rows=rows)
+        return replace(surface, rows=rows, held_out=(X[others], runs.means[others]))
+
+
+def _fit_best(X: Array, runs: Replications, slopes: Slopes | None, unexplained: bool) -> Surface:
+    nugget = "expected" if unexplained else "doubtful"
+    noise = fit_noise(_features(X, Link(), runs.means), runs)
+    kriging = CautiousKriging(nugget=nugget, growth=noise.coefficients[1:] / 2)
+    kriging.slopes = slopes
+    kriging.fit(X, runs.means, noise.at_points / runs.counts)
+    best = plain = Surface(X, runs, kriging, Link(), noise, unexplained)
+    if len(X) < _MIN_POINTS_FOR_LINK:
+        return plain
+    smooth = kriging.expansion(X)
+    for link in candidates(runs, smooth):
+        linked = _fit_linked(plain, smooth, link, nugget, slopes)
+        if link.kind == "probit" or _advantage(linked, best) > 0:
+            best = linked
+    return best
 
 
 def _features(X: Array, link: Link, latent: Array) -> Array:
     """What the noise may depend on. Under a link that is mostly the level, so it weighs most."""
-    clipped = _NOISE_REACH * np.tanh(X / _NOISE_REACH)
+    clipped = bounded(X)
     if link.kind == "identity":
         return clipped
     return np.column_stack([clipped, _LEVEL_WEIGHT * np.log(link.slope(latent) / link.unit)])
 
 
-def _fit_linked(plain: Surface, smooth: Array, link: Link, nugget: str) -> Surface:
+def _fit_linked(
+    plain: Surface, smooth: Array, link: Link, nugget: str, slopes: Slopes | None
+) -> Surface:
     """Iterate on the linearised link, as a generalised linear model does.
 
     Transforming the noisy means themselves would bias them, and could not take a mean of zero.
@@ -209,6 +267,7 @@ def _fit_linked(plain: Surface, smooth: Array, link: Link, nugget: str) -> Surfa
         noise = _linked_noise(X, runs, link, latent)
         working = latent + (runs.means - link.to_output(latent)) / slope
         variance = noise.at_points / runs.counts / slope**2
+        kriging.slopes = slopes and slopes.scaled(slope[:, None])
         if step == 0:
             kriging.fit(X, working, variance)
         else:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._arrays import Array, significant
+from ..analysis.consumed import controls_of
 from ..analysis.extremes import extremes
 from ..analysis.targets import Contributions, estimates
 from ..design.allocation import Uncertainty
 from ..design.space import Space
+from ..metamodel.controls import controlled
 from ..metamodel.surface import Surface, fit_surface
 
 #: The draws at which the metamodel is looked at.
@@ -62,11 +66,11 @@ class InterimFit:
             self.anchors = coarse(extremes(space.chart, surface.mean, 0.0, np.array(ANCHORS))[0])
 
     def doubtful_draws(self, count: int) -> Array:
-        """The coordinates of the draws most likely to be on the wrong side of an end."""
+        """The numbers of the draws most likely to be on the wrong side of an end."""
         X = coarse(self.space.X[:_MOST_JUDGED])
         latent, error = self.surface.predict(X)
         gaps = np.abs(latent[:, None] - np.quantile(latent, [0.025, 0.975])).min(axis=1)
-        return X[np.argsort(coarse(gaps / np.sqrt(error + 1e-300)), kind="stable")[:count]]
+        return np.argsort(coarse(gaps / np.sqrt(error + 1e-300)), kind="stable")[:count]
 
     def _simulation_share(self, latent: Array, error: Array) -> float:
         link = self.surface.link
@@ -115,7 +119,11 @@ def _unit_free_fit(space: Space, contributions: Contributions) -> Surface:
     y = contributions.values - np.median(contributions.values)
     if y.any():
         y = significant(coarse(y / np.median(np.abs(y[y != 0]))), 20)
-    runs = estimates(
-        contributions.runs.place, np.clip(y, -_HUGE, _HUGE), observed=contributions.observed
+    y, place = np.clip(y, -_HUGE, _HUGE), contributions.runs.place
+    X, raw = (
+        coarse(contributions.runs.points.X),
+        estimates(place, y, observed=contributions.observed),
     )
-    return fit_surface(coarse(contributions.runs.points.X), runs, unexplained=space.partial)
+    if (controls := controls_of(space, contributions.runs)) is not None:
+        controls = replace(controls, pulls=coarse(controls.pulls), others=coarse(controls.others))
+    return fit_surface(X, *controlled(X, place, y, raw, controls), unexplained=space.partial)

@@ -33,10 +33,14 @@ _NEIGHBOURS = 3
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """New design points, and the runs to make at each old and new point."""
+    """New design points, and the runs to make at each old and new point.
+
+    A request that stops when it is precise enough is ``expected`` to take so many runs in all.
+    """
 
     points: Points
     counts: Array
+    expected: int | None = None
 
     @classmethod
     def even(cls, points: Points, runs: int, existing: int) -> Stage:
@@ -58,7 +62,7 @@ def place_runs(
     """Give out ``runs``, at the old points and at about ``new_limit`` new ones."""
     anchored = int(ANCHORED * (1 - min(fit.share for fit in fits)) ** 2 * runs)
     room = allocation.MAX_POINTS - len(ledger.points) - new_limit
-    anchors = _anchors(space, fits, new_limit, rng)[: min(anchored // _RUNS_PER_ANCHOR, room)]
+    anchors = anchors_of(space, fits, new_limit, rng)[: min(anchored // _RUNS_PER_ANCHOR, room)]
     if not len(anchors):
         return _steered(space, ledger, fits, runs, new_limit, stretch, rng)
     ends = Stage.even(points_near(space, anchors), anchored, 0)
@@ -67,14 +71,14 @@ def place_runs(
     return Stage(Points.join([rest.points, ends.points]), np.append(rest.counts, ends.counts))
 
 
-def _anchors(
+def anchors_of(
     space: Space, fits: list[InterimFit], new_limit: int, rng: np.random.Generator
 ) -> Array:
     """The coordinates that must be simulated, the most needed first."""
     parts = [fit.anchors[:2] for fit in fits] + [fit.anchors[2:] for fit in fits]
     for fit in fits:
-        if fit.sparse:
-            parts.append(fit.doubtful_draws(new_limit // (2 * len(fits))))
+        if fit.sparse and new_limit:
+            parts.append(coarse(space.X[fit.doubtful_draws(new_limit // (2 * len(fits)))]))
     if space.dimension > 1:
         ends = np.tile(np.vstack(parts[: len(fits)]), (max(_AROUND // len(fits), 1), 1))
         offsets = space.X[rng.integers(len(space.X), size=len(ends))]

@@ -24,10 +24,11 @@ from .steering import next_stage
 
 
 class Schedule:
-    """Plans the stages of a study's requests."""
+    """Plans the stages of a study's requests, and keeps the latest `Stage.expected`."""
 
     def __init__(self, space: Space, method: str, procedure: Procedure, entropy: int) -> None:
         self.space, self.method, self.procedure, self.entropy = space, method, procedure, entropy
+        self.expected: int | None = None
 
     def check(self, ledger: Ledger, settings: RunSettings) -> None:
         """Refuse a new request that is too small to analyse, or passes a limit."""
@@ -55,6 +56,7 @@ class Schedule:
             stage = next_decision_stage(self.space, ledger, self.entropy)
         else:
             stage = next_stage(self.space, ledger, self.entropy, steering)
+        self.expected = None if stage is None else stage.expected
         if stage is not None:
             rng = stream(self.entropy, "options", len(ledger))
             points = with_allowed_options(self.space, stage.points, rng)

@@ -6,6 +6,8 @@ change it.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._arrays import stream
@@ -15,9 +17,10 @@ from ..design import allocation
 from ..design.points import spread_points
 from ..design.space import Space
 from ..metamodel.threads import small_problem
-from ..simulation.ledger import Finished, Ledger
+from ..simulation.ledger import Finished, Ledger, Request
 from ..simulation.outputs import first_output, representatives
 from ..simulation.settings import RunSettings
+from .deterministic import FEWEST_TO_PROBE, PROBED, is_deterministic, single_runs
 from .interim import InterimFit
 from .placing import Stage, place_runs
 
@@ -29,91 +32,145 @@ MAX_STEERING_OUTPUTS = 4
 #: are the error it may reach the first of these counts, and it passes the second only if it must.
 _MOST_GROWTH_OF_POINTS, _SPARSE_POINTS, _MANY_POINTS = 3, 270, 500
 #: The stages that look at the surface again, while its noise, or its gaps, leave it unsure.
-_LOOKS_WHEN_NOISY, _LOOKS_WHEN_SPARSE = 1, 2
+_LOOKS_WHEN_UNSURE, _LOOKS_WHEN_SPARSE = 1, 2
 #: The first stage takes one in so many of the runs, or all rather than more than this part.
 _PILOT, _LARGEST_PILOT = 3, 0.7
-#: Towards a wanted share, the first stage has at most so many runs a point, and the study stops a
-#: little below the share, since the last fit will differ from the steering one.
-_PILOT_REPLICATIONS, _MARGIN = 8, 0.9
+#: Towards a wanted share, the first stage has so many runs, or so many for each coordinate. The
+#: study stops a little below the share, since the last fit will differ from the steering one.
+_FIRST_RUNS, _FIRST_PER_COORDINATE, _MARGIN = 60, 3, 0.9
 #: Simulation variance falls as 1 / runs, which says how many more reach a wanted share. A stage
 #: takes this part of them, since steering beats that rate, within these parts of the runs so far.
-_CAUTION, _LEAST_GROWTH, _MOST_GROWTH = 0.7, 0.3, 1.5
+_CAUTION, _LEAST_GROWTH, _MOST_GROWTH = 0.8, 0.6, 2.0
 #: Fewer runs than this are not worth a fit of their own.
 _SMALLEST_STAGE = 20
+#: A deterministic model whose metamodel has this share of error gets no further look.
+_SETTLED = 1e-3
 
 
 def next_stage(
-    space: Space, ledger: Ledger, entropy: int, steering: list[Contributions] | None = None
+    space: Space,
+    ledger: Ledger,
+    entropy: int,
+    steering: list[Contributions] | None = None,
+    exact: bool | None = None,
 ) -> Stage | None:
-    """The default design's next stage for the ledger's last request; None when it is met."""
+    """The default design's next stage for the ledger's last request; None when it is met.
+
+    ``steering``, and whether the runs are ``exact``, replace what the ledger's own outputs say.
+    """
     request, d = ledger.requests[-1], space.dimension
     settings = request.settings
     left = settings.runs - request.planned
     if left == 0:
         return None
-    rng = stream(entropy, "design", len(ledger))
     existing = len(ledger.points)
     if d == 0 and existing:
         return Stage(ledger.points[:0], np.array([left]))
-    wanted = allocation.point_count(len(ledger) + left, d)
+    if exact is None:
+        exact = is_deterministic(ledger)
+    stages = len(request.stage_ends) - _probes(request, d)
+    if not request.first_run and stages <= 0:
+        return _opening(space, ledger, entropy, exact)
+    rng = stream(entropy, "design", len(ledger))
     if steering is None:
         steering = _steering_targets(settings, ledger.finished(), d)
     if not steering:
-        runs, count = (left, wanted) if request.stage_ends else _pilot(settings, left, d)
-        count = min(count, runs // 2, allocation.MAX_POINTS - existing)
-        if count == 0:
+        runs, count = _pilot(settings, left, d) if stages <= 0 else (left, None)
+        if exact:
+            return single_runs(space, ledger, [], runs, rng)
+        count = count or allocation.point_count(len(ledger) + left, d)
+        if (count := min(count, runs // 2, allocation.MAX_POINTS - existing)) == 0:
             return Stage(ledger.points[:0], allocation.even_split(runs, existing))
         return Stage.even(spread_points(space, count, rng), runs, existing)
-
     with small_problem(existing):
         fits = [InterimFit(space, one) for one in steering]
-        share, target = max(fit.share for fit in fits), settings.simulation_share
-        varied = any(fit.surface.runs.lowest < fit.surface.runs.highest for fit in fits)
-        if target is not None and varied and share <= _MARGIN * target:
-            return None
-        final_share = share * len(ledger) / (len(ledger) + left)
-        sparse = any(fit.sparse for fit in fits)
-        looks = 0
-        if sparse:
+        return _steered_stage(space, ledger, fits, stages, exact, rng)
+
+
+def _probes(request: Request, dimension: int) -> bool:
+    """Whether the request opens by repeating a few runs, to see if the model has any noise."""
+    settings = request.settings
+    if request.first_run or settings.ask or settings.deterministic or not dimension:
+        return False
+    return settings.runs >= FEWEST_TO_PROBE and request.stage_ends[:1] in ([], [2 * PROBED])
+
+
+def _opening(space: Space, ledger: Ledger, entropy: int, exact: bool) -> Stage:
+    """A study's first stage; or the probe that begins it, and then its rest."""
+    request, rng = ledger.requests[-1], stream(entropy, "design", 0)
+    runs, count = _pilot(request.settings, request.settings.runs, space.dimension)
+    if exact and space.dimension:
+        later = stream(entropy, "design", len(ledger))
+        return single_runs(space, ledger, [], runs - len(ledger), later)
+    stage = Stage.even(spread_points(space, min(count, runs // 2), rng), runs, 0)
+    if not _probes(request, space.dimension):
+        return stage
+    if not len(ledger):
+        return Stage(stage.points[:PROBED], np.full(PROBED, 2))
+    return Stage(stage.points[PROBED:], stage.counts - 2 * (np.arange(len(stage.counts)) < PROBED))
+
+
+def _steered_stage(
+    space: Space,
+    ledger: Ledger,
+    fits: list[InterimFit],
+    stages: int,
+    exact: bool,
+    rng: np.random.Generator,
+) -> Stage | None:
+    request, done, existing = ledger.requests[-1], len(ledger), len(ledger.points)
+    settings, left = request.settings, request.settings.runs - request.planned
+    share, target = max(fit.share for fit in fits), settings.simulation_share
+    sparse, expected = any(fit.sparse for fit in fits), None
+    if target is None:
+        final_share, horizon = share * done / (done + left), done + left
+        looks = _LOOKS_WHEN_UNSURE if final_share > (_SETTLED if exact else 2 * NOISY) else 0
+        if sparse and not exact:
             looks = _LOOKS_WHEN_SPARSE
-        elif final_share > 2 * NOISY:
-            looks = _LOOKS_WHEN_NOISY
-        runs = _stage_runs(settings, left, len(ledger), share, len(request.stage_ends) <= looks)
-        room = _MOST_GROWTH_OF_POINTS * wanted
-        if sparse:  # Replications cannot help: the gaps between points are the error.
-            room, new = max(room, _SPARSE_POINTS), max(existing, wanted - existing)
-        elif target is not None:
-            new = wanted // 2
-        else:
-            more = max(wanted - existing, 0 if request.stage_ends else wanted // 2)
-            new = -(-more * runs // left)
-        room = min(room, max(_MANY_POINTS, wanted + d), allocation.MAX_POINTS)
-        new = max(0, min(new, runs // 2, room - existing))
-        stretch = final_share > NOISY and not sparse
-        return place_runs(space, ledger, fits, runs, new, stretch, rng)
+        # While the surface is unsure, a second look at it repays its cost.
+        runs = left // 2 if stages <= looks and not settings.ask else left
+    else:
+        if all(fit.surface.runs.lowest == fit.surface.runs.highest for fit in fits):
+            share = 1.0  # The output may yet vary.
+        # No study ends before the points that calibration tests have been run.
+        if share <= _MARGIN * target and (request.first_run or stages > 1):
+            return None
+        needed = _odds(share) / _odds(_MARGIN * target) - 1
+        runs = min(left, int(done * np.clip(_CAUTION * needed, _LEAST_GROWTH, _MOST_GROWTH)))
+        final_share, horizon = share * done / (done + runs), done + runs
+        expected = request.planned + min(left, max(runs, int(done * needed)))
+    if min(runs, left - runs) < _SMALLEST_STAGE:
+        runs = left if target is None else min(left, runs + _SMALLEST_STAGE)
+    if exact:
+        return replace(single_runs(space, ledger, fits, runs, rng), expected=expected)
+
+    wanted = allocation.point_count(horizon, space.dimension)
+    room = _MOST_GROWTH_OF_POINTS * wanted
+    if sparse:  # Replications cannot help: the gaps between points are the error.
+        room, new = max(room, _SPARSE_POINTS), max(existing, wanted - existing)
+    else:
+        more = max(wanted - existing, 0 if request.stage_ends else wanted // 2)
+        new = max(more, wanted // 4) if target else -(-more * runs // left)
+    room = min(room, max(_MANY_POINTS, wanted + space.dimension), allocation.MAX_POINTS)
+    new = max(0, min(new, runs // 2, room - existing))
+    stretch = final_share > NOISY and not sparse
+    return replace(place_runs(space, ledger, fits, runs, new, stretch, rng), expected=expected)
+
+
+def _odds(share: float) -> float:
+    return share / max(1 - share, 1e-6)
 
 
 def _pilot(settings: RunSettings, runs: int, dimension: int) -> tuple[int, int]:
     """Runs and points of a first stage: a third of the budget, if that is enough to learn from."""
-    points = allocation.point_count(runs, dimension)
-    first_points = max((points + 1) // 2, dimension + 5)
-    first_runs = max(runs // _PILOT, 2 * first_points)
     if settings.simulation_share is not None:
-        first_runs = min(first_runs, _PILOT_REPLICATIONS * first_points)
+        runs = min(runs, _PILOT * max(_FIRST_RUNS, _FIRST_PER_COORDINATE * (dimension + 5)))
+    points = allocation.point_count(runs, dimension)
+    first_points = max((points + 1) // 2, dimension + 5, PROBED + 1)
+    first_runs = max(runs // _PILOT, 2 * first_points)
     if settings.ask or first_points >= points - 2 or first_runs > _LARGEST_PILOT * runs:
         return runs, points
     return first_runs, first_points
-
-
-def _stage_runs(settings: RunSettings, left: int, done: int, share: float, unsure: bool) -> int:
-    if settings.ask:
-        return left
-    if (target := settings.simulation_share) is not None:
-        needed = _CAUTION * (share / target - 1) if share else _MOST_GROWTH
-        runs = int(done * np.clip(needed, _LEAST_GROWTH, _MOST_GROWTH))
-    else:  # While the surface is unsure, a second look at it repays its cost.
-        runs = left // 2 if unsure else left
-    return left if min(runs, left - runs) < _SMALLEST_STAGE else runs
 
 
 def _steering_targets(settings: RunSettings, runs: Finished, dimension: int) -> list[Contributions]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import BayesUQWarning, FailedRunsWarning, RepeatedNoiseWarning
+from ..errors import BayesUQWarning, FailedRunsWarning, MetamodelWarning, RepeatedNoiseWarning
 from .independence import repetition
 from .ledger import DONE, FAILED, PENDING, WITHDRAWN, Finished, Ledger
 
@@ -21,6 +21,7 @@ def run_warnings(ledger: Ledger, used: Finished, output: str) -> list[BayesUQWar
         _failed(ledger),
         _incomplete(ledger, used, output),
         _pending(ledger),
+        _not_deterministic(ledger, used),
         _fixed_seed(ledger) or _repeated_noise(used, output),
     ]
     return [note for note in notes if note is not None]
@@ -70,6 +71,16 @@ def _pending(ledger: Ledger) -> BayesUQWarning | None:
     return FailedRunsWarning(
         f"{pending} of {planned} planned runs have no output yet and are left out. "
         "Finish them with study.run or study.tell for the full precision."
+    )
+
+
+def _not_deterministic(ledger: Ledger, used: Finished) -> BayesUQWarning | None:
+    if not (used.deterministic and ledger.consumed.sampled):
+        return None
+    return MetamodelWarning(
+        f"The simulator was declared deterministic, but draws values from "
+        f"{', '.join(map(repr, ledger.consumed.sampled))}. With one run a point its noise cannot "
+        "be told from the inputs' effects. Leave out deterministic=True, in a new study."
     )
 
 

@@ -111,6 +111,11 @@ class Consumed:
             kept[first : first + runs, : table.shape[1]] = table[:runs]
         self.recorded[first : first + runs] = True
 
+    @property
+    def sampled(self) -> list[str]:
+        """The inputs from which some run is known to have drawn a value."""
+        return [name for name, table in sorted(self.tables.items()) if table[:, COUNT].any()]
+
     def of(self, runs: Array) -> Consumed:
         """The rows with these numbers. Those beyond the last were not recorded."""
         if not len(self.recorded):

@@ -60,6 +60,8 @@ class Finished:
     consumed : Consumed or None
         What each run drew. None if runs were lost by their outcome, since the sums of the
         others then no longer have mean zero.
+    deterministic : bool
+        Whether the user has said that a run's outputs depend on its point alone.
     """
 
     points: Points
@@ -67,6 +69,7 @@ class Finished:
     outputs: dict[str, Array]
     run: Array
     consumed: Consumed | None = None
+    deterministic: bool = False
 
     def __len__(self) -> int:
         return len(self.place)
@@ -76,7 +79,9 @@ class Finished:
         used, place = np.unique(self.place[keep], return_inverse=True)
         outputs = {name: values[keep] for name, values in self.outputs.items()}
         consumed = self.consumed and self.consumed.of(np.arange(len(self))[keep])
-        return Finished(self.points[used], place, outputs, self.run[keep], consumed)
+        return Finished(
+            self.points[used], place, outputs, self.run[keep], consumed, self.deterministic
+        )
 
     def selected(self, keep: Array) -> Finished:
         """As `only`, where what is kept depends on how the runs came out."""
@@ -204,5 +209,8 @@ class Ledger:
     def finished(self) -> Finished:
         """The runs that have results."""
         consumed = None if self.count(FAILED) else self.consumed
-        planned = Finished(self.points, self.point, self.outputs, np.arange(len(self)), consumed)
+        declared = any(request.settings.deterministic for request in self.requests)
+        planned = Finished(
+            self.points, self.point, self.outputs, np.arange(len(self)), consumed, declared
+        )
         return planned.only(self.status == DONE)

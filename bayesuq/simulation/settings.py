@@ -5,10 +5,16 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from .._arrays import fraction, whole
 from ..design.allocation import MAX_POINTS, MAX_RUNS
 from ..errors import InputError
 from ..procedures import Procedure
+
+#: Without a budget, runs go on until simulation error is this share of the variance, which widens
+#: the interval by about 5%; but there are at most so many, or so many for each parameter.
+AUTOMATIC_SHARE, AUTOMATIC_RUNS, _AUTOMATIC_PER_PARAMETER = 0.1, 10_000, 50
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class RunSettings:
         The stages are steered for that quantile of the output, or its ratio to this other one.
     aim : dict or None
         What the call says of a decision's output, goal and limits.
+    deterministic : bool
+        Whether the simulator has no noise, so that no point needs a second run.
     """
 
     runs: int
@@ -40,6 +48,7 @@ class RunSettings:
     ask: bool = False
     quantile: float | None = None
     per: str | None = None
+    deterministic: bool = False
     aim: dict[str, Any] | None = None
 
     @classmethod
@@ -55,22 +64,31 @@ class RunSettings:
         ask: bool = False,
         quantile: Any = None,
         per: Any = None,
+        deterministic: Any = False,
+        parameters: int = 0,
     ) -> RunSettings:
         """The user's arguments, checked and in one standard form."""
+        if not isinstance(deterministic, bool | np.bool_):
+            raise InputError(f"deterministic must be True or False; got {deterministic!r:.80}.")
+        staged = procedure.sequential_design and points is None and replications is None
+        if runs is None and staged and not ask:
+            runs = max(AUTOMATIC_RUNS, _AUTOMATIC_PER_PARAMETER * parameters)
+            simulation_share = AUTOMATIC_SHARE if simulation_share is None else simulation_share
         runs, points = _budget(runs, points, replications)
         if simulation_share is not None:
             simulation_share = fraction("simulation_share", simulation_share)
-            if points is not None or not procedure.sequential_design:
-                raise InputError(
-                    "simulation_share needs the default sequential design. Leave out points, "
-                    'replications and procedure="published".'
-                )
-        return cls(runs, points, simulation_share, output, ask, *checked_target(quantile, per))
+        if not staged and (simulation_share is not None or deterministic):
+            raise InputError(
+                f"{'deterministic' if deterministic else 'simulation_share'} needs the default "
+                'sequential design. Leave out points, replications and procedure="published".'
+            )
+        quantile, per = checked_target(quantile, per)
+        return cls(runs, points, simulation_share, output, ask, quantile, per, bool(deterministic))
 
     def record(self) -> dict[str, Any]:
         """The settings as a saved study holds them; the constructor takes them back."""
         record = asdict(self)
-        for optional in ("ask", "quantile", "per", "aim"):
+        for optional in ("ask", "quantile", "per", "deterministic", "aim"):
             if not record[optional]:
                 del record[optional]
         return record

@@ -38,8 +38,9 @@ def analyze(
         ``x[name]`` is an input: it has ``sample()``, ``sample(n)``, ``mean`` and ``params``.
     inputs : dict
         Each input by name, such as ``{"service": bq.Gamma(times)}``.
-    runs : int
-        How many replications to make in all.
+    runs : int, optional
+        How many replications to make in all. Without it, they go on until simulation error is
+        10% of the variance, up to 10,000, and the expected time is shown after the first few.
     method, procedure, draws, rng
         As for `Study`.
     output : str, optional

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 
 from ..sequential.deciding import aim_of
@@ -29,13 +31,14 @@ def carry_out(
     """Plan and make the runs of request ``index``, entering them in the study's ledger."""
     ledger = study.ledger
     first, settings = ledger.requests[index].first_run, ledger.requests[index].settings
-    bar = Progress("Simulating", settings.runs, progress)
+    bar = Progress("Simulating", settings.runs, progress, settings.simulation_share is None)
+    seconds, made = 0.0, 0
 
     def after() -> None:
-        made = int(np.count_nonzero(ledger.status[first:] != PENDING))
+        ended = int(np.count_nonzero(ledger.status[first:] != PENDING))
         if checkpoint is not None:
-            checkpoint.follow(study, (len(ledger), made))
-        bar.update(made)
+            checkpoint.follow(study, (len(ledger), ended))
+        bar.update(ended)
         ledger.require_output(settings.output, settings.per)
         if settings.aim is not None and ledger.outputs:
             aim_of(study.space, ledger)  # It refuses a misspelt output.
@@ -44,6 +47,7 @@ def carry_out(
         with bar:
             while not ledger.requests[index].finished:
                 after()
+                start, made = time.monotonic(), made + ledger.count(PENDING)
                 run_pending(
                     simulator,
                     ledger,
@@ -53,8 +57,11 @@ def carry_out(
                     skip_failures=skip_failures,
                     after=after,
                 )
+                seconds += time.monotonic() - start
                 if not schedule.extend(ledger):
                     ledger.requests[index].finished = True
+                elif schedule.expected is not None:
+                    bar.expect(schedule.expected, seconds / max(made, 1))
     finally:
         if checkpoint is not None:
             _write_last(checkpoint, study, index)

@@ -153,6 +153,7 @@ class Study:
         points: int | None = None,
         replications: int | None = None,
         simulation_share: float | None = None,
+        deterministic: bool = False,
         output: str | None = None,
         quantile: float | None = None,
         per: str | None = None,
@@ -170,12 +171,16 @@ class Study:
         ----------
         simulator : callable
             ``simulator(x, rng)`` makes one replication; see also `vectorized` and `Command`.
-        runs : int
+        runs : int, optional
             The budget. It is spent in stages, later runs where they help the interval most.
+            Without it, runs go on until simulation error is 10% of the variance, up to 10,000.
         points, replications : int, optional
             Fix the design instead: one stage, with equal replications at each point.
         simulation_share : float, optional
             Stop early, once simulation error is at most this share of the variance.
+        deterministic : bool
+            Say that the simulator has no noise, so that every run gets a new point. Otherwise
+            the first 16 runs find that out.
         output : str, optional
             The output that steers the stages. The default is the first four, equally; an array
             counts once, and takes any places left with elements spread along it.
@@ -202,6 +207,8 @@ class Study:
             points=points,
             replications=replications,
             simulation_share=simulation_share,
+            deterministic=deterministic,
+            parameters=sum(len(one.parameters) for one in self.inputs.values()),
             output=output,
             quantile=quantile,
             per=per,
@@ -253,6 +260,7 @@ class Study:
         output: str | None = None,
         goal: str | None = None,
         limits: Limits | None = None,
+        deterministic: bool = False,
     ) -> pd.DataFrame:
         """Plan runs for a simulator outside Python; with no arguments, list those still open.
 
@@ -268,7 +276,12 @@ class Study:
             rows = np.flatnonzero(self._visible.status == PENDING)
             return exchange.table(self._space, self._ledger, rows)
         settings = RunSettings.checked(
-            self._procedure, runs, points=points, replications=replications, ask=True
+            self._procedure,
+            runs,
+            points=points,
+            replications=replications,
+            ask=True,
+            deterministic=deterministic,
         )
         index = self._begin(with_aim(settings, self.inputs, self.outputs, output, goal, limits))
         ledger = self._ledger

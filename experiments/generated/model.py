@@ -25,6 +25,16 @@ MOST_RUN_WORK, MOST_TRUTH_WORK = 1_500_000, 20_000_000
 TRUTH_ERROR = 0.04
 
 
+@dataclass
+class ByRun:
+    """A study's sampler, told that the last axis of a shape is the replication."""
+
+    sampler: Any
+
+    def sample(self, shape: tuple[int, ...]) -> np.ndarray:
+        return np.moveaxis(self.sampler.sample_each(shape[:-1]), 0, len(shape) - 1)
+
+
 @dataclass(frozen=True)
 class Model:
     """`offset + unit * noise(the mean of a batch of evaluations of node)`."""
@@ -44,6 +54,9 @@ class Model:
 
     def simulate(self, x: Mapping[str, Any], rng: np.random.Generator, n: int) -> np.ndarray:
         if self.sampled:
+            x = {
+                name: ByRun(one) if hasattr(one, "sample_each") else one for name, one in x.items()
+            }
             y = self.node.evaluate(Reader(x, (self.batch, n), True)).sum(axis=0) / self.batch
         else:
             y = np.full(n, self.node.evaluate(Reader(x, (1,), False)))

@@ -1,0 +1,88 @@
+"""A model without noise: recognising one, and giving it a new point for every run."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Array
+from ..design import allocation
+from ..design.points import points_near, spread_points
+from ..design.space import Points, Space
+from ..simulation.ledger import Ledger
+from .interim import InterimFit
+from .placing import Stage, anchors_of
+
+#: A study's first stage runs so many points twice, if its budget is at least the second number.
+PROBED, FEWEST_TO_PROBE = 8, 60
+#: Noise that is rare makes its point stand out, so each stage runs so many such points again.
+_RECHECKED = 3
+#: Of a stage, at most these parts go to the points that calibration tests, and to the draws that
+#: may be on the wrong side of an end.
+_ANCHORED, _DOUBTFUL = 0.25, 0.5
+
+
+def is_deterministic(ledger: Ledger) -> bool:
+    """Whether the user says so; or else no run drew a value, and enough repeats all agree.
+
+    Few-valued outputs agree by chance, so most points must also differ from each other.
+    """
+    runs = ledger.finished()
+    if runs.deterministic:
+        return True
+    if ledger.consumed.sampled or len(runs) - len(runs.points) < PROBED:
+        return False
+    first = np.unique(runs.place, return_index=True)[1]
+    outputs = np.column_stack(list(runs.outputs.values()))
+    if not np.array_equal(outputs, outputs[first][runs.place], equal_nan=True):
+        return False
+    return len(np.unique(np.nan_to_num(outputs[first]), axis=0)) > min(len(first) / 2, PROBED)
+
+
+def single_runs(
+    space: Space, ledger: Ledger, fits: list[InterimFit], runs: int, rng: np.random.Generator
+) -> Stage:
+    """A stage with a new point for each run, as far as a study has room for points."""
+    old = np.zeros(len(ledger.points), int)
+    if fits and not ledger.finished().deterministic:
+        old[_most_surprising(ledger, fits)[:runs]] = 1
+    count = min(runs - old.sum(), allocation.MAX_POINTS - len(old))
+    points = ledger.points[:0]
+    if fits and count:
+        near = points_near(space, anchors_of(space, fits, 0, rng)[: int(_ANCHORED * count) + 1])
+        each = int(_DOUBTFUL * count / len(fits))
+        doubtful = [_plausible(space, fit.doubtful_draws(each + len(old))) for fit in fits]
+        fresh = [_unvisited(space.draws[rows], ledger.points)[:each] for rows in doubtful]
+        points = _unvisited(Points.join([near, *fresh]), ledger.points)[:count]
+    if count > len(points):
+        points = Points.join([points, spread_points(space, count - len(points), rng)])
+    counts = np.append(old, np.ones(count, int))
+    return Stage(points, counts + allocation.even_split(runs - counts.sum(), len(counts)))
+
+
+def _most_surprising(ledger: Ledger, fits: list[InterimFit]) -> Array:
+    """The points that their neighbours predict worst, among those that have had one run."""
+    surprise = np.zeros(len(ledger.points))
+    for fit in fits:
+        points = np.unique(ledger.point[fit.used_runs])[fit.surface.rows]
+        left_out = fit.surface.leave_one_out
+        errors = np.abs(left_out.observed - left_out.predicted)
+        surprise[points] = np.maximum(surprise[points], errors.round(3))
+    surprise[np.bincount(ledger.point, minlength=len(surprise)) > 1] = 0.0
+    return np.argsort(-surprise, kind="stable")[:_RECHECKED]
+
+
+def _plausible(space: Space, rows: Array) -> Array:
+    blocks = space.uncertain.values()
+    return rows[
+        np.all([b.input.plausible(b.draws.values[rows], b.central) for b in blocks], axis=0)
+    ]
+
+
+def _unvisited(points: Points, visited: Points) -> Points:
+    """The points, each once, without those that are in the design already."""
+    seen, rows = {row.tobytes() for row in visited.values}, []
+    for number, row in enumerate(points.values):
+        if (key := row.tobytes()) not in seen:
+            seen.add(key)
+            rows.append(number)
+    return points[np.array(rows, int)]
