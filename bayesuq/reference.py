@@ -237,7 +237,7 @@ def _linear_effects(propagation: Propagation, design: list[Array], draws: list[A
         return np.zeros(0)
     X = np.hstack(design)
     scale = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
-    means = propagation.surface.runs.means
+    means = propagation.point_means
     slopes = (
         np.linalg.lstsq((X - X.mean(axis=0)) / scale, means - means.mean(), rcond=1e-9)[0] / scale
     )

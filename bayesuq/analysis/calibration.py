@@ -204,8 +204,8 @@ class _Imagined:
         levels = weights.cumsum() - weights / 2
         quantiles = np.interp(special.ndtr(_SCORES), levels, distances[order])
         real = _distance(value, self.observed, variance)
-        # Counts give the very same distance again. Half of such ties count as below.
-        tie = 1e-9 * (1 + abs(real)) * np.array([-1, 1])
+        # Counts give the same distance again, but for rounding. Half of such ties count as below.
+        tie = _TOLERANCE * (1 + abs(real)) * np.array([-1, 1])
         both = np.clip(continued(real + tie, quantiles, _SCORES), -_LARGEST_SCORE, _LARGEST_SCORE)
         return float(special.ndtri(special.ndtr(both).mean()))
 

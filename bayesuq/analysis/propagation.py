@@ -12,6 +12,7 @@ from ..design.space import Points, Space
 from ..errors import InputError
 from ..metamodel.controls import controlled
 from ..metamodel.expansion import Expansion, project
+from ..metamodel.noise import Replications
 from ..metamodel.surface import Surface, fit_surface
 from ..metamodel.threads import small_problem
 from ..procedures import Procedure
@@ -89,7 +90,7 @@ def propagate(
     )
     exact = procedure.mixture_interval and not (raw.noisy or space.partial) and space.dimension
     known = _at_draws(space, runs.points, raw.means) if exact else None
-    return Propagation(space, surface, procedure, entropy, len(runs), known)
+    return Propagation(space, surface, procedure, entropy, raw, known)
 
 
 def _at_draws(space: Space, points: Points, outputs: Array) -> Array:
@@ -112,11 +113,11 @@ class Propagation:
         surface: Surface,
         procedure: Procedure,
         entropy: int,
-        runs: int,
+        raw: Replications,
         known: Array | None = None,
     ) -> None:
         self.space, self.surface, self.procedure, self.entropy = space, surface, procedure, entropy
-        self.runs = runs
+        self.runs, self.point_means = int(raw.counts.sum()), raw.means
         self.latent, self.error = surface.predict(space.X)
         if known is not None and (run := ~np.isnan(known)).any():
             self.latent[run] = surface.link.to_latent(known[run], np.zeros(1))

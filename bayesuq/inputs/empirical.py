@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -158,7 +159,24 @@ class Empirical(Input):
         return {"mean": np.array([self.weights(number) @ self.recorded for number in values[:, 0]])}
 
     def distribution(self, values: Array) -> Distribution:
-        return weighting.weighted_distribution(values[0], self.recorded, self.weights(values[0]))
+        weights = self.weights(values[0])
+        return weighting.weighted_distribution(values[0], self.recorded, weights, self._summed)
+
+    @cached_property
+    def _summed(self) -> Callable[[Array], Array]:
+        """The features of a drawn value; of a drawn row, only its standardised columns."""
+        data = self.recorded
+        if data.ndim > 1:
+            mean, sd = data.mean(axis=0), data.std(axis=0)
+            return lambda rows: (rows - mean) / sd
+        distinct, first = np.unique(data, return_index=True)
+        features = self._features.T[first]
+        return lambda drawn: features[distinct.searchsorted(drawn)]
+
+    def shifts(self, values: Array, errors: Array) -> Array | None:
+        if self.recorded.ndim > 1:
+            return None
+        return np.tile(np.eye(len(errors)), (len(values), 1, 1))
 
     def record(self) -> dict[str, Any]:
         return {"columns": self.table[0], "data": self.table[1]}

@@ -6,7 +6,7 @@ Saved studies hold the numbers, so what a number means must never change.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import special
@@ -79,8 +79,14 @@ def orthonormal(candidates: Iterable[Array], count: int) -> Array:
     return basis[1:]
 
 
-def weighted_distribution(number: float, values: Array, weights: Array) -> Distribution:
-    """The distribution that gives each of the values, or rows, with its weight."""
+def weighted_distribution(
+    number: float, values: Array, weights: Array, features: Callable[[Array], Array]
+) -> Distribution:
+    """The distribution that gives each of the values, or rows, with its weight.
+
+    ``features`` has a row for each value. A run sums them, less their means.
+    """
+    expected = weights @ features(values)
     edges, mean = np.cumsum(weights)[:-1], weights @ values
     return Distribution(
         {"resample": int(number)},
@@ -88,6 +94,7 @@ def weighted_distribution(number: float, values: Array, weights: Array) -> Distr
         lambda rng, size: values[edges.searchsorted(rng.random(size), side="right")],
         np.sqrt(weights @ (values - mean) ** 2),
         {"values": lambda _: values.copy(), "weights": lambda _: weights.copy()},
+        lambda drawn: list((features(drawn) - expected).T),
     )
 
 

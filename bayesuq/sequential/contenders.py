@@ -20,8 +20,10 @@ from ..simulation.ledger import DONE, FAILED, PENDING, WITHDRAWN, Ledger
 from ..simulation.outputs import first_output
 from ..simulation.scenarios import Name, Scenarios
 from ..simulation.settings import RunSettings
+from .deterministic import is_deterministic
 from .interim import coarse
 from .schedule import Schedule
+from .steering import stages_made
 
 #: A scenario is in doubt while it has the first chance of beating the leader, or the second if
 #: simulation error has this share of their difference, so that runs could still rule it out.
@@ -86,7 +88,7 @@ class ScenarioSchedule:
         if not (left := _calls_left(scenarios)):
             return False
         doubts, wanted = self._doubts(scenarios), request.settings.simulation_share
-        stages = len(request.stage_ends)
+        stages = stages_made(request, self.schedule.space.dimension)
         # One steered stage is always made: it tests the first fit where the intervals end.
         if wanted is not None and doubts.steering and stages != 1 and doubts.share <= wanted:
             return False
@@ -105,7 +107,8 @@ class ScenarioSchedule:
         """Let the schedule of a single study place up to so many runs."""
         start, existing = len(scenarios.plan), len(scenarios.plan.points)
         view = _as_one_study(scenarios, doubts.contenders, runs)
-        if not self.schedule.extend(view, doubts.steering):
+        exact = is_deterministic(*scenarios.ledgers.values())
+        if not self.schedule.extend(view, doubts.steering, exact):
             return False
         counts = np.bincount(view.point[start:], minlength=len(view.points))
         kept_up = _some_calls(view, start)

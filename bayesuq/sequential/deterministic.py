@@ -21,21 +21,27 @@ _RECHECKED = 3
 _ANCHORED, _DOUBTFUL = 0.25, 0.5
 
 
-def is_deterministic(ledger: Ledger) -> bool:
+def is_deterministic(*ledgers: Ledger) -> bool:
     """Whether the user says so; or else no run drew a value, and enough repeats all agree.
 
-    Few-valued outputs agree by chance, so most points must also differ from each other.
+    Few-valued outputs agree by chance, so in some ledger most points must also differ.
     """
-    runs = ledger.finished()
-    if runs.deterministic:
-        return True
-    if ledger.consumed.sampled or len(runs) - len(runs.points) < PROBED:
-        return False
-    first = np.unique(runs.place, return_index=True)[1]
-    outputs = np.column_stack(list(runs.outputs.values()))
-    if not np.array_equal(outputs, outputs[first][runs.place], equal_nan=True):
-        return False
-    return len(np.unique(np.nan_to_num(outputs[first]), axis=0)) > min(len(first) / 2, PROBED)
+    varied = False
+    for ledger in ledgers:
+        if any(request.settings.deterministic for request in ledger.requests):
+            return True
+        if ledger.consumed.sampled:
+            return False
+        runs = ledger.finished()
+        if len(runs) - len(runs.points) < PROBED:
+            return False
+        first = np.unique(runs.place, return_index=True)[1]
+        outputs = np.column_stack(list(runs.outputs.values()))
+        if not np.array_equal(outputs, outputs[first][runs.place], equal_nan=True):
+            return False
+        distinct = len(np.unique(np.nan_to_num(outputs[first]), axis=0))
+        varied |= distinct > min(len(first) / 2, PROBED)
+    return varied
 
 
 def single_runs(

@@ -43,10 +43,12 @@ class Schedule:
         whole("The runs of a study", len(ledger) + runs, 1, allocation.MAX_RUNS)
         whole("The points of a study", len(ledger.points) + (points or 0), 0, allocation.MAX_POINTS)
 
-    def extend(self, ledger: Ledger, steering: list[Contributions] | None = None) -> bool:
+    def extend(
+        self, ledger: Ledger, steering: list[Contributions] | None = None, exact: bool | None = None
+    ) -> bool:
         """Add the next stage of the last request to the ledger; False if it needs no more.
 
-        ``steering`` takes the place of the ledger's own outputs.
+        ``steering`` and ``exact`` are those of `next_stage`.
         """
         request = ledger.requests[-1]
         fixed = request.settings.points is not None or not self.procedure.sequential_design
@@ -55,7 +57,7 @@ class Schedule:
         elif self.space.decisions:
             stage = next_decision_stage(self.space, ledger, self.entropy)
         else:
-            stage = next_stage(self.space, ledger, self.entropy, steering)
+            stage = next_stage(self.space, ledger, self.entropy, steering, exact)
         self.expected = None if stage is None else stage.expected
         if stage is not None:
             rng = stream(self.entropy, "options", len(ledger))

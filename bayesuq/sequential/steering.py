@@ -68,14 +68,14 @@ def next_stage(
         return Stage(ledger.points[:0], np.array([left]))
     if exact is None:
         exact = is_deterministic(ledger)
-    stages = len(request.stage_ends) - _probes(request, d)
-    if not request.first_run and stages <= 0:
+    stages = stages_made(request, d)
+    if not request.first_run and not stages:
         return _opening(space, ledger, entropy, exact)
     rng = stream(entropy, "design", len(ledger))
     if steering is None:
         steering = _steering_targets(settings, ledger.finished(), d)
     if not steering:
-        runs, count = _pilot(settings, left, d) if stages <= 0 else (left, None)
+        runs, count = _pilot(settings, left, d) if not stages else (left, None)
         if exact:
             return single_runs(space, ledger, [], runs, rng)
         count = count or allocation.point_count(len(ledger) + left, d)
@@ -85,6 +85,11 @@ def next_stage(
     with small_problem(existing):
         fits = [InterimFit(space, one) for one in steering]
         return _steered_stage(space, ledger, fits, stages, exact, rng)
+
+
+def stages_made(request: Request, dimension: int) -> int:
+    """The request's stages so far. A probe is only the start of the first."""
+    return max(len(request.stage_ends) - _probes(request, dimension), 0)
 
 
 def _probes(request: Request, dimension: int) -> bool:

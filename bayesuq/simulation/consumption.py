@@ -116,6 +116,25 @@ class Consumed:
         """The inputs from which some run is known to have drawn a value."""
         return [name for name, table in sorted(self.tables.items()) if table[:, COUNT].any()]
 
+    def beside(self, other: Consumed) -> Consumed:
+        """For a difference of outputs, given what the same runs drew in the other scenario.
+
+        Where the two drew differently, neither's sums are the score of the pair. Their mean and
+        difference then stand side by side, and only remove noise.
+        """
+        tables = {}
+        for name in self.tables | other.tables:
+            pair = [
+                one.tables.get(name, np.zeros((len(self.recorded), 0))) for one in (self, other)
+            ]
+            width = max(table.shape[1] for table in pair)
+            a, b = (np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in pair)
+            tables[name] = (a + b) / 2
+            if not np.array_equal(a[:, SUMS], b[:, SUMS]):
+                tables[name] = np.hstack([tables[name], (a - b)[:, SUMS]])
+                tables[name][:, BYPASSED] = 1.0
+        return Consumed(self.recorded & other.recorded, tables)
+
     def of(self, runs: Array) -> Consumed:
         """The rows with these numbers. Those beyond the last were not recorded."""
         if not len(self.recorded):

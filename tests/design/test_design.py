@@ -99,7 +99,7 @@ def test_points_and_replications_can_be_fixed(options, procedure):
         ({"runs": 5}, "too few"),
         ({"runs": 0}, "whole number"),
         ({"runs": 10.5}, "whole number"),
-        ({}, "runs=2000"),
+        ({"points": 10}, "runs=2000"),
         ({"runs": 100, "points": 3}, "at least 5"),
         ({"runs": 100, "points": 80}, "two runs"),
         ({"runs": 100, "points": 10, "replications": 3}, "two of the three"),

@@ -21,8 +21,10 @@ SCORED = [
     bq.Categorical(RNG.choice(["a", "b", "c"], 40)),
     bq.MultivariateNormal(PAIRS),
 ]
+WEIGHTED = [bq.Auto(TIMES), bq.Auto(COUNTS), bq.Empirical(COUNTS)]
 OTHERS = [
     bq.Uniform(TIMES),
+    bq.Empirical(PAIRS),
     bq.Triangular(TIMES),
     bq.NegativeBinomial(COUNTS),
     bq.Copula({"a": bq.Gamma(PAIRS[:, 0]), "b": bq.LogNormal(PAIRS[:, 1])}),
@@ -38,6 +40,15 @@ def sample(one, values, seed=1):
 def test_terms_have_mean_zero(one):
     terms = np.array(one.distribution(one.estimate()).terms(sample(one, one.estimate())))
     assert (np.abs(terms.mean(axis=1)) < 4 * terms.std(axis=1) / SIZE**0.5).all()
+
+
+@pytest.mark.parametrize("one", WEIGHTED, ids=repr)
+def test_another_draws_values_pull_to_its_coordinates(one):
+    values = one.draw(100, rng=1).values[:2]
+    wanted = np.diff(one.to_coordinates(values), axis=0)[0]
+    terms = np.array(one.distribution(values[0]).terms(sample(one, values[1])))
+    pulls = one.shifts(values, np.ones(len(wanted)))[0] @ terms
+    assert (np.abs(pulls.mean(axis=1) - wanted) < 4 * pulls.std(axis=1) / SIZE**0.5).all()
 
 
 @pytest.mark.parametrize("one", SCORED, ids=repr)

@@ -21,7 +21,9 @@ def test_any_order_and_any_parts_give_the_result_of_run():
     with pytest.warns(FailedRunsWarning, match="30 of 100"):
         study.analyze()
     study.tell(shuffled[50:][["run", "output"]].set_index("run"))
-    same_study(study, bq.Study(two_inputs(), rng=1).run(product, 100, points=20))
+    # A run made here also keeps what it drew, so it knows more than one that was told.
+    assert study.runs().equals(bq.Study(two_inputs(), rng=1).run(product, 100, points=20).runs())
+    same_study(study, asked()[0].tell(done))
 
 
 def test_a_second_ask_adds_runs_with_new_seeds():

@@ -66,9 +66,11 @@ def test_dask_does_not_answer_a_second_try_with_the_first_failure(client, tmp_pa
     # A notebook's last traceback keeps the futures, and with them the scheduler's results.
     client.submit = lambda *args, **options: held.append(submit(*args, **options)) or held[-1]
     with pytest.raises(bq.SimulationError, match="licence"):
-        resumed.run(simulate, 30, executor=client.get_executor())
+        resumed.run(simulate, 100, executor=client.get_executor())
     simulate.path.touch()
-    same_study(resumed.run(simulate, 30, executor=client.get_executor()), study().run(product, 30))
+    same_study(
+        resumed.run(simulate, 100, executor=client.get_executor()), study().run(product, 100)
+    )
 
 
 def test_dask_keeps_the_runs_under_way_and_drops_those_that_wait(client, tmp_path):

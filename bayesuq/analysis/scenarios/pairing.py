@@ -46,8 +46,9 @@ def paired(target: InScenario, first: Contributions, second: Contributions) -> C
     in_second = np.isin(second.runs.run, first.runs.run)
     runs, a, b = first.runs.only(in_first), first.values[in_first], second.values[in_second]
     values = _without_rounding(a - b, runs.place, np.abs([a, b]).max(initial=0.0))
-    # One scenario's sums say nothing of what only the other drew.
-    runs = replace(runs, outputs={target.output: values}, consumed=None)
+    other = second.runs.only(in_second).consumed
+    consumed = None if runs.consumed is None or other is None else runs.consumed.beside(other)
+    runs = replace(runs, outputs={target.output: values}, consumed=consumed)
     return Contributions(target, runs, values, first.observed and second.observed)
 
 

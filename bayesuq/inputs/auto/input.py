@@ -217,7 +217,11 @@ class Auto(Input):
         return np.vstack([np.empty((0, len(by_batch))), *parts])
 
     def distribution(self, values: Array) -> Distribution:
-        return weighting.weighted_distribution(values[0], *next(self._weighted(values[None])))
+        atoms, weights = next(self._weighted(values[None]))
+        return weighting.weighted_distribution(values[0], atoms, weights, self._features)
+
+    def shifts(self, values: Array, errors: Array) -> Array:
+        return np.tile(np.eye(len(errors)), (len(values), 1, 1))
 
     # What the metamodel sees.
 
