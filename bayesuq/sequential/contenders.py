@@ -133,7 +133,14 @@ class ScenarioSchedule:
     def _doubts(self, scenarios: Scenarios) -> _Doubts:
         schedule, everyone = self.schedule, _Doubts(list(scenarios.ledgers), [], 1.0)
         fixed = scenarios.plan.requests[-1].settings.points is not None
-        if fixed or not schedule.procedure.sequential_design or not scenarios.plan.outputs:
+        request = scenarios.plan.requests[-1]
+        opening = not (request.first_run or stages_made(request, schedule.space.dimension))
+        if (
+            fixed
+            or opening
+            or not schedule.procedure.sequential_design
+            or not scenarios.plan.outputs
+        ):
             return everyone
         criterion, setting = (
             scenarios.criterion,
