@@ -103,7 +103,8 @@ class Propagation:
     """One output's metamodel at every draw.
 
     ``latent`` is its mean on the link's scale and ``error`` its variance from the runs;
-    ``unexplained`` is input variance that the coordinates do not show. ``known`` is the response
+    ``unexplained`` is input variance that the coordinates do not show. ``raw`` are the runs
+    as they were made, if the surface has adjusted or thinned them. ``known`` is the response
     at the draws where a deterministic model was run, which then need no metamodel.
     """
 
@@ -113,10 +114,11 @@ class Propagation:
         surface: Surface,
         procedure: Procedure,
         entropy: int,
-        raw: Replications,
+        raw: Replications | None = None,
         known: Array | None = None,
     ) -> None:
         self.space, self.surface, self.procedure, self.entropy = space, surface, procedure, entropy
+        raw = raw or surface.runs
         self.runs, self.point_means = int(raw.counts.sum()), raw.means
         self.latent, self.error = surface.predict(space.X)
         if known is not None and (run := ~np.isnan(known)).any():
