@@ -86,7 +86,8 @@ class Poisson(GammaRate):
     def data_size(self) -> str:
         if not self.counted:
             return super().data_size()
-        return f"{self.events:,.0f} events in {self.observations:,.10g} units"
+        units = f"{self.observations:,.{'0f' if self.observations >= 1000 else '4g'}}"
+        return f"{self.events:,.0f} events in {units} units"
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.poisson(theta[0], size)

@@ -32,13 +32,17 @@ def input_fit(
     fit, band = display.input_fit(space, name, column)
     ax, title = axes(ax), literal(name if fit.column is None else f"{name}.{fit.column}")
     size = space.blocks[name].input.data_size()
+    caption = f"{size} observations" if size.replace(",", "").isdigit() else size
     if fit.labels is None:
-        _curves(ax, fit, band, f"data: {size}")
+        _curves(ax, fit, band, caption)
         ax.set(xlabel=title, ylabel="Cumulative probability")
     else:
-        _bars(ax, fit, fit.labels, band, f"data: {size}")
+        _bars(ax, fit, fit.labels, band, caption)
         ax.set(xlabel=fit.measure, ylabel=title)
-    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
+    # Above the plot, where it covers no data, and narrow enough for a small one.
+    compact: dict[str, Any] = {"fontsize": "small", "columnspacing": 1, "handlelength": 1.2}
+    columns = 2 if fit.labels is None else 1
+    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **compact)
     return ax
 
 
@@ -68,8 +72,8 @@ def _curves(ax: Axes, fit: Fitted, band: Any, caption: str) -> None:
         ax.ecdf(fit.observed, color="black", lw=1, label=caption)
         return
     ax.plot(*fit.corners, color="black", lw=1, label=caption)
-    for side, marker in (("above", ">"), ("below", "<")):
+    for side, marker, label in (("above", ">", "lower bound"), ("below", "<", "upper bound")):
         if len(ends := fit.bounds[side]):
             ends = ends[:: -(-len(ends) // _MOST_MARKS)]
             heights = np.interp(ends, *fit.corners)
-            ax.plot(ends, heights, marker, color=VERMILION, ms=4, label=f"known only to lie {side}")
+            ax.plot(ends, heights, marker, color=VERMILION, ms=4, label=label)

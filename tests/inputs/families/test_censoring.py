@@ -83,6 +83,13 @@ def test_the_bootstrap_has_the_exact_interval_of_a_test_that_stops_at_a_failure(
         assert_allclose(exact.cdf(ends), [0.025, 0.975], atol=tolerance)
 
 
+def test_fine_rounding_gives_the_standard_error_of_exact_values(rng):
+    values = np.round(rng.normal(50, 4, 2000), 2)
+    means = bq.Normal(values, rounded_to=0.01).draw(400, method="bootstrap", rng=1).values[:, 0]
+    assert abs(means.mean() - values.mean()) < 4 * stats.sem(means)
+    assert means.std() == pytest.approx(stats.sem(values), rel=4 / np.sqrt(2 * 400))
+
+
 def test_an_interval_far_in_a_tail_keeps_its_probability():
     low, high = np.array([-61, -1, 0, 9, 60, 0.5]), np.array([-60, 0, 1, 10, 61, 0.5 + 1e-12])
     prior = {"mean": bq.Prior("Flat"), "sd": bq.Prior("HalfFlat")}

@@ -9,6 +9,7 @@ have those same roots. Nothing is mirrored, and the draws take their skew from t
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -176,6 +177,8 @@ def _roots(family: Family, height: Height, truth: Array) -> Array:
 
 def _inverse_roots(family: Family, height: Height, peak: Peaks) -> Callable[[Array], Array]:
     """The function from rows of signed roots to the coordinates at which the data have them."""
+    # Condensed values give the log-likelihood only up to a constant.
+    peak = replace(peak, heights=height(np.zeros(1), peak.coordinates))
     if peak.coordinates.shape[1] == 1:
         table = _locations(height, peak)[0]
         return lambda roots: np.interp(roots, _ROOTS, table, np.nan, np.nan)
