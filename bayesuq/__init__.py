@@ -4,6 +4,7 @@ from . import errors, plots, reference, systems
 from .comparison import Comparison
 from .decisions import BatchCosts, BatchDecision, size_batch, value_of_runs
 from .errors import BayesUQWarning, FileError, InputError
+from .inputs.arrivals import Arrivals
 from .inputs.auto.input import Auto
 from .inputs.base import Distribution, Draws, Input
 from .inputs.decision import Decision
@@ -35,6 +36,7 @@ from .tables.files import read_data
 __version__ = "0.1.0"
 
 __all__ = [
+    "Arrivals",
     "Auto",
     "BatchCosts",
     "BatchDecision",

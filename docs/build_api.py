@@ -52,6 +52,7 @@ METHODS = {
     "bq.Family": ["draw", "model", "check"],
     "bq.Input": ["parameters", "sample_parameters", "distribution", "record", "observations"],
     "bq.Auto": [],
+    "bq.Arrivals": ["from_times"],
     "bq.Empirical": ["weights"],
     "bq.BatchDecision": [
         "cost_of_ignoring_uncertainty",

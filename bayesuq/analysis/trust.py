@@ -71,6 +71,11 @@ def _misfit(propagation: Propagation) -> BayesUQWarning | None:
     if missed.sum() > max(MAX_MISFIT * signal, by_chance, 2 * missed.std() * np.sqrt(k)):
         if _all_simulated(propagation):
             return None
+        if propagation.space.partial:
+            remedy += (
+                " If the output turns on fine detail of an input, such as one short period of an "
+                "Arrivals or an extreme observation, that part is real uncertainty, and will stay."
+            )
         return MetamodelWarning(
             f"The metamodel misses {missed.sum() / max(signal, missed.sum()):.0%} of the variation "
             f"between design points in leave-one-out (limit {MAX_MISFIT:.0%}). The interval "

@@ -11,6 +11,7 @@ import tomllib
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from ..inputs.sampling.priors import Prior
 from ..simulation.command import Command
 from ..simulation.contract import Simulator
 from ..tables.files import OPTIONS, decode_text, read_column, read_data
-from . import columns, stated_inputs
+from . import arrivals, columns, stated_inputs
 
 NUMBER = (int, float)
 _TOP: dict[str, Any] = {
@@ -62,6 +63,7 @@ _KEYS: dict[str, dict[str, Any]] = {
     "Known": {"value": NUMBER, "distribution": str, "params": dict},
     "Uncertain": stated_inputs.UNCERTAIN_KEYS,
     "Decision": {"low": NUMBER, "high": NUMBER, "integer": bool, "above": str},
+    "Arrivals": {**_FILE, **arrivals.KEYS},
 }
 _WORDS = {
     str: "text in quotes",
@@ -188,6 +190,9 @@ class StudyFile:
             return make(table.get("distribution", table.get("value")), **table.get("params", {}))
         if kind == "Uncertain":
             return stated_inputs.uncertain(table, where)
+        if kind == "Arrivals":
+            whole = partial(self._columns, {k: v for k, v in table.items() if k in _FILE}, where)
+            return arrivals.arrivals(table, whole, self._reader(table, where), where)
         if kind == "Decision":
             _require(table, ["low", "high"], where)
             return make(**options)

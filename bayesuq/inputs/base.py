@@ -53,7 +53,8 @@ class Distribution:
     ``generate(rng, size)`` returns ``size`` values. Each entry of ``methods`` takes the input's
     stream as its first argument, and becomes a method of ``x[name]``. ``terms(values)`` gives a few
     arrays, each with a number for every value and a mean of exactly zero. Their sums over what a
-    run draws remove noise from its outputs.
+    run draws remove noise from its outputs. A ``bulky`` value, such as a whole day of arrivals, is
+    not drawn before it is asked for.
     """
 
     params: dict[str, Any]
@@ -62,6 +63,7 @@ class Distribution:
     sd: Any = np.nan
     methods: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     terms: Callable[[Array], Sequence[Array]] | None = None
+    bulky: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .arrivals import Arrivals
 from .auto.input import Auto
 from .base import Input
 from .decision import Decision
@@ -15,6 +16,7 @@ from .regression.product import ProductYield
 from .uncertain import Uncertain
 
 _OTHERS = (
+    Arrivals,
     Auto,
     Copula,
     Decision,

@@ -126,6 +126,9 @@ class Uncertain(Input):
     def observations(self) -> int | None:
         return None if self._observations is None else whole("observations", self._observations, 1)
 
+    def data_size(self) -> str:
+        return "none" if self.observations is None else f"worth {self.observations:,}"
+
     def validate(self) -> None:
         self.observations  # noqa: B018
         if np.ptp(self._table) == 0:

@@ -13,6 +13,7 @@ from ..analysis.purchases import expected_width
 from ..analysis.value import Forecast
 from ..design.space import Space
 from ..errors import InputError, choose
+from ..inputs.arrivals.input import FittedDay
 from ..inputs.base import Fitted
 
 #: Draws behind the band of a fit, and dots in a plot of a main effect.
@@ -47,6 +48,11 @@ def input_fit(space: Space, name: str, column: str | None) -> tuple[Fitted, Arra
     if fit is None:
         raise InputError(f"Input {name!r} has no single observations to plot against a fit.")
     return fit, np.quantile(fit.curves, [0.025, 0.5, 0.975], axis=0)
+
+
+def range_of_days(fit: FittedDay) -> Array:
+    """The 2.5% and 97.5% points of each period's count on a simulated day."""
+    return np.quantile(fit.days, [0.025, 0.975], axis=0)
 
 
 @dataclass(frozen=True, eq=False)

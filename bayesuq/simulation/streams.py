@@ -156,7 +156,8 @@ class Sampler:
     def _fill_buffer(self) -> None:
         if self._buffered is not None:
             self._take(self._buffered)
-        self._buffered = values = self._distribution.generate(self._stream(), self._refill)
+        count = 1 if self._distribution.bulky else self._refill
+        self._buffered = values = self._distribution.generate(self._stream(), count)
         if not isinstance(values, np.ndarray):
             self._buffer = list(values)
         else:

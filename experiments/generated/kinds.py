@@ -14,6 +14,7 @@ from scipy import special, stats
 from .incomplete import SCHEMES, Censored, Counted
 from .irregular import irregular
 from .sources import Categories, NormalPair, Pair, Parametric, Source, Unnamed, log_uniform
+from .stated import Days, Published
 
 MOST_PARAMETERS = 40
 MOST_SLOW_INPUTS = 6  # Each takes about a quarter of a second to fit.
@@ -198,3 +199,21 @@ def empirical(rng: Generator, size: float, room: int) -> Unnamed:
 @kind("Auto", 4, slow=True)  # It has up to four coordinates.
 def auto(rng: Generator, size: float, room: int) -> Source:
     return irregular(rng, size)
+
+
+@kind("Uncertain", 1, weight=0.5)
+def uncertain(rng: Generator, size: float, room: int) -> Published:
+    form = str(rng.choice(["normal", "heavy", "uniform", "ratio"]))
+    return Published(size, form, log_uniform(rng, 0.02, 0.5 if form == "ratio" else 0.15))
+
+
+@kind("Arrivals", 5, weight=0.5)
+def arrivals(rng: Generator, size: float, room: int) -> Days:
+    # Up to twelve periods have a parameter each, and more periods add none.
+    periods = int(rng.choice([8, 12, 24, 96] if room > 12 else range(4, room)))
+    time, peak = (np.arange(periods) + 0.5) / periods, rng.uniform(0.2, 0.8)
+    shape = rng.uniform(0.1, 1) + np.exp(-(((time - peak) / rng.uniform(0.08, 0.3)) ** 2))
+    shape *= np.exp(rng.choice([0, 0.2]) * rng.standard_normal(periods))
+    rush = np.abs(time - peak) <= max(log_uniform(rng, 0.02, 0.25), 0.5 / periods)
+    cv = float(rng.choice([0, 1, 1, 1])) * log_uniform(rng, 0.05, 0.5)
+    return Days(log_uniform(rng, 10, 1000) * shape / shape.sum(), cv, rush)

@@ -69,7 +69,7 @@ def plug_in_means(
     All data sets share their random numbers. A correlation within an input is taken as known.
     """
     x = {
-        name: AtFits(source, rng, source.fitted(source.sample(rng, (sizes[name], DATA_SETS))))
+        name: AtFits(source, rng, source.fits(rng, sizes[name], DATA_SETS))
         for name, source in sources.items()
     }
     count = np.clip(WORK_FOR_A_DATA_SET // node.work(), FEWEST_EVALUATIONS, MOST_EVALUATIONS)

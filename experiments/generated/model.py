@@ -53,6 +53,7 @@ class Model:
     truth_count: int  # The evaluations that brute force needs.
 
     def simulate(self, x: Mapping[str, Any], rng: np.random.Generator, n: int) -> np.ndarray:
+        x = {name: source.view(x[name]) for name, source in self.sources.items()}
         if self.sampled:
             x = {
                 name: ByRun(one) if hasattr(one, "sample_each") else one for name, one in x.items()
@@ -88,6 +89,8 @@ def _attempt(groups: dict[str, str], sampled: bool, rng: np.random.Generator) ->
     sources, sizes = draw_inputs(groups, rng)
     runs = whole_number(groups["runs"], rng)
     node = Composer(sources, sampled, groups["balance"] == "equal", rng).model(groups["shape"])
+    for source in sources.values():
+        source.settle(rng)
     x = at_truth(sources, rng)
     pilot = outputs(node, x, PILOT if sampled else 1, sampled)
     if sampled and np.mean(~np.isclose(pilot, np.median(pilot))) < RAREST:

@@ -1,5 +1,7 @@
 """The groups that a seed is to fall in, and the inputs that follow from them."""
 
+from copy import copy
+
 import numpy as np
 
 from .kinds import KINDS, MOST_PARAMETERS, MOST_SLOW_INPUTS, Kind
@@ -86,7 +88,7 @@ def draw_inputs(
     for i, one in enumerate(kinds):
         if groups["balance"] == "unequal" or one.name not in last:
             last[one.name] = one.draw(rng, log_uniform(rng, 0.01, 1000), one.parameters + spare)
-        sources[f"x{i}"] = last[one.name]
+        sources[f"x{i}"] = copy(last[one.name])  # Each settles on a truth of its own.
     sizes = np.full(len(kinds), fewest)
     if rng.random() < UNEVEN_DATA:
         most = bounds(GROUPS["data"][-1])[1]

@@ -42,6 +42,17 @@ class Source:
         """Quantiles at `LEVELS` (rows) of a rough fit to each column of data."""
         return np.quantile(data, LEVELS, axis=0, method="inverted_cdf")
 
+    def settle(self, rng: np.random.Generator) -> None:
+        """Draw any part of the truth that must be unknown while the model is composed."""
+
+    def fits(self, rng: np.random.Generator, count: int, data_sets: int) -> np.ndarray:
+        """The table of `fitted` for so many fresh data sets."""
+        return self.fitted(self.sample(rng, (count, data_sets)))
+
+    def view(self, sampler: Any) -> Any:
+        """A simulator's `x[name]`, as something whose samples and mean are this source's."""
+        return sampler
+
     def pick(self, table: np.ndarray, rng: np.random.Generator, shape: Shape) -> np.ndarray:
         """Samples from every fit in a table of `fitted`, with common random numbers."""
         return table[rng.integers(QUANTILES, size=shape)]

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...inputs.arrivals.input import FittedDay
 from ...inputs.base import Fitted
 from .. import display
 from ..drawing import BLUE, GREY, VERMILION, Analysed, axes, literal
+from .day_fit import day_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,10 +28,13 @@ def input_fit(
 
     Categories and counts are shown as bars, and censored data by Kaplan and Meier's or Turnbull's
     estimate. ``column`` picks a marginal of a `Copula` or `MultivariateNormal`; the default is
-    the first.
+    the first. An `Arrivals` shows its counts over the day, with the fitted mean and the range of
+    single days.
     """
     space = result.findings.propagation.space
     fit, band = display.input_fit(space, name, column)
+    if isinstance(fit, FittedDay):
+        return day_fit(fit, band, name, axes(ax))
     ax, title = axes(ax), literal(name if fit.column is None else f"{name}.{fit.column}")
     size = space.blocks[name].input.data_size()
     caption = f"{size} observations" if size.replace(",", "").isdigit() else size

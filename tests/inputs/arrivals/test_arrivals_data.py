@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesuq as bq
+from bayesuq.cli.studyfile import StudyFile
+from bayesuq.errors import AmbiguityWarning, DependenceWarning, FitWarning
+
+NAN = np.nan
+STAMPS = ["2024-03-06 09:59", "2024-03-04 08:00", "2024-03-04 09:10", "2024-03-04 09:30"]
+DATES = pd.to_datetime(STAMPS)
+HOURS = {"step": 60, "start": 480, "end": 600}
+OF_STAMPS = [[1, 2], [0, 1]]
+
+
+def counts_in(one):
+    return one.record()["counts"]
+
+
+@pytest.mark.parametrize(
+    ("times", "day"),
+    [
+        (DATES, None),
+        (DATES.to_numpy(), None),
+        (list(DATES.to_pydatetime()), None),
+        (pd.Series(DATES.tz_localize("Asia/Tokyo")), None),
+        (DATES.time, DATES.date),
+        (DATES - DATES.normalize(), DATES.normalize().to_numpy()),
+        ([599, 480, 550, 570], [3, 1, 1, 1]),
+    ],
+)
+def test_times_are_counted_by_day_and_period(times, day):
+    observed = 2 if day is None else np.unique(day)
+    one = bq.Arrivals.from_times(times, day=day, days=observed, **HOURS)
+    assert counts_in(one).tolist() == OF_STAMPS
+    one.draw(100)
+
+
+def test_days_without_arrivals_count_once_they_are_listed():
+    with pytest.warns(AmbiguityWarning, match="1 of the 3 days"):
+        bq.Arrivals.from_times(DATES, **HOURS).draw(100)
+    days, gaps = pd.date_range("2024-03-04", periods=3), [("2024-03-06", 0, 500)]
+    one = bq.Arrivals.from_times(DATES, days=days, unobserved=gaps, **HOURS)
+    np.testing.assert_array_equal(counts_in(one), [[1, 2], [0, 0], [NAN, 1]])
+    assert bq.Arrivals.from_times(DATES, days=5, **HOURS).data_mean() == 4 / 5
+
+
+def test_a_night_belongs_to_the_day_on_which_it_began():
+    times = pd.to_datetime(["2024-03-04 23:30", "2024-03-05 01:30", "2024-03-05 22:00"])
+    one = bq.Arrivals.from_times(times, step=2, start=22, end=26, unit="hours")
+    assert counts_in(one).tolist() == [[1, 1], [1, 0]]
+
+
+def test_closed_hours_are_found_or_stated():
+    counts = [[0, 0, 30, 0, 25, 1, 0, 2]] * 3
+    assert bq.Arrivals(counts, step=10).record()["closed"] == [(0, 20), (30, 40)]
+    for closed, zeros in ((None, [0, 1, 3]), ([], []), ([(60, 70)], [6])):
+        rates = bq.Arrivals(counts, step=10, closed=closed).draw(200, rng=1).values[:, 2:]
+        assert np.flatnonzero((rates == 0).all(axis=0)).tolist() == zeros
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: bq.Arrivals([[1, 2], [3]], step=1), "equally long"),
+        (lambda: bq.Arrivals([[1, 2.5]], step=1), "not averages"),
+        (lambda: bq.Arrivals([[1, -999]], step=1), "row 0, column 1"),
+        (lambda: bq.Arrivals([[1, np.inf]], step=1), "whole counts"),
+        (lambda: bq.Arrivals([], step=1), "table of counts"),
+        (lambda: bq.Arrivals(DATES, step=1), "from_times"),
+        (lambda: bq.Arrivals(pd.DataFrame({"d": DATES, "a": 1}), step=1), "the index"),
+        (lambda: bq.Arrivals([[0, 0], [0, NAN]], step=1), "no arrival"),
+        (lambda: bq.Arrivals([[1, NAN], [2, NAN]], step=5), "period from 5"),
+        (lambda: bq.Arrivals([[1, 2]], step="1h"), "step"),
+        (lambda: bq.Arrivals([[1, 2]], step=5, closed=[(0, 5)]), "closed period"),
+        (lambda: bq.Arrivals([[0, 2]], step=5, closed=[(0, 3)]), "edge of a period"),
+        (lambda: bq.Arrivals([[0, 2]], step=5, closed=[(5, 0)]), "two stretches"),
+        (lambda: bq.Arrivals.from_times([1, 2], step=1), "end="),
+        (lambda: bq.Arrivals.from_times([], step=1), "no times"),
+        (lambda: bq.Arrivals.from_times(STAMPS, step=60), "to_datetime"),
+        (lambda: bq.Arrivals.from_times(DATES, step=60, start=540, end=600), "outside"),
+        (lambda: bq.Arrivals.from_times(DATES, step=60, end=86400), "unit="),
+        (lambda: bq.Arrivals.from_times(DATES, step=60, days=["2024-03-04"]), "lacks"),
+        (lambda: bq.Arrivals.from_times([1, 2], step=1, end=2, day=[1]), "each of the 2"),
+        (lambda: bq.Arrivals.from_times(DATES, step=60, unobserved=[(1, 2)]), "from, to"),
+    ],
+)
+def test_bad_input_names_its_cause(make, message):
+    with pytest.raises(bq.InputError, match=message):
+        make().validate()
+
+
+def findings(expected, rng, **frame):
+    counts = rng.poisson(expected * rng.gamma(100, 0.01, (len(expected), 1)))
+    return bq.Arrivals(pd.DataFrame(counts, **frame), step=1).check()
+
+
+def test_each_check_finds_its_fault(rng):
+    usual, day = np.tile([20.0, 60, 30, 40], (28, 1)), np.arange(28)[:, None]
+    dates = pd.date_range("2024-01-01", periods=40)[rng.permutation(40)[:28]].sort_values()
+    mondays = np.where(dates.day_of_week == 0, 2, 1)[:, None]
+    for expected, frame, category, words in (
+        (usual * 1.03**day, {}, DependenceWarning, "Daily totals show a trend"),
+        (usual[:8] * 2.0 ** day[:8], {}, DependenceWarning, "order of size"),
+        (usual * np.where(day % 7 > 4, 0.5, 1), {}, FitWarning, "cycle of 7"),
+        (usual * mondays, {"index": dates}, FitWarning, "day of the week"),
+        (usual * rng.gamma(10, 0.1, usual.shape), {}, FitWarning, "Within a day"),
+        (usual * (day != 3), {}, AmbiguityWarning, "Rows [3]"),
+    ):
+        (note,) = findings(expected, rng, **frame)
+        assert isinstance(note, category) and words in str(note)
+
+
+def test_right_data_are_rarely_warned_of(rng):
+    warned = 0
+    for _ in range(600):
+        days, periods = rng.choice([2, 5, 20]), rng.choice([1, 8, 96])
+        expected = 10 ** rng.uniform(0, 3.5) * rng.dirichlet(np.ones(periods))
+        shape = rng.choice([2, 25, 1e6])
+        counts = rng.poisson(expected * rng.gamma(shape, 1 / shape, (days, 1))).astype(float)
+        counts[1:][rng.random((days - 1, periods)) < rng.choice([0, 0.2])] = NAN
+        warned += bool(np.nansum(counts) and bq.Arrivals(counts, step=1).check())
+    assert warned <= 6
+
+
+def from_file(tmp_path, keys, text):
+    (tmp_path / "a.csv").write_text(text)
+    (tmp_path / "s.toml").write_text(f'inputs.a = {{ family = "arrivals", step = 60, {keys} }}')
+    return StudyFile.read(tmp_path / "s.toml").inputs()["a"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "text"),
+    [
+        ("data = [[1, 2], [0, 1]]", ""),
+        ('file = "a.csv"', "date,early,late\n2024-03-04,1,2\n2024-03-06,0,1\n"),
+        ('file = "a.csv"', "date,08:00,09:00\n2024-03-04,1,2\n2024-03-06,0,1\n"),
+        ('file = "a.csv", day = "day"', "day,a,b\n1,1,2\n2,0,1\n"),
+        ('file = "a.csv", columns = ["a", "b"]', "a,b,rain\n1,2,0.5\n0,1,0\n"),
+        (
+            'file = "a.csv", times = "at", unit = "minutes", start = 480, end = 600',
+            "at\n" + "\n".join(STAMPS),
+        ),
+        (
+            'file = "a.csv", times = "at", day = "on", unit = "minutes", start = 480, end = 600',
+            "on,at\n" + "\n".join(stamp.replace(" ", ",") + ":00" for stamp in STAMPS),
+        ),
+    ],
+)
+def test_a_study_file_gives_counts_or_times(keys, text, tmp_path):
+    assert counts_in(from_file(tmp_path, keys, text)).tolist() == OF_STAMPS
+
+
+@pytest.mark.parametrize(
+    ("keys", "text", "message"),
+    [
+        ('file = "a.csv"', "8,9,10,11\n5,3,6,2\n4,7,1,2\n", "header"),
+        ('file = "a.csv"', "day,a\n1,5\n2,3\n3,8\n4,1\n", "days' numbers"),
+        ('file = "a.csv", times = "at"', "at\n" + "\n".join(STAMPS), "unit"),
+        ("data = [[1]], end = 60", "", "end does not go"),
+    ],
+)
+def test_a_study_file_is_not_misread(keys, text, message, tmp_path):
+    with pytest.raises(bq.FileError, match=message):
+        from_file(tmp_path, keys, text)
