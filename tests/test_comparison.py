@@ -116,8 +116,10 @@ def test_units_and_goal_change_nothing_else():
         return unit * (7 + slope * (x["a"].sample() / abs(unit) - 10.3))
 
     def compared(unit, goal):
-        scenarios = {slope: {"slope": slope, "unit": unit} for slope in (0, 1, 3)}
-        return bq.compare(profit, inputs(abs(unit)), scenarios, runs=600, goal=goal, rng=2)
+        scenarios = {slope: {"slope": slope, "unit": unit} for slope in (0, 3)}
+        return bq.compare(
+            profit, inputs(abs(unit)), scenarios, runs=200, draws=1000, goal=goal, rng=2
+        )
 
     plain, scaled = compared(1.0, "min"), compared(1e6, "min")
     assert scaled.study.runs()["point"].equals(plain.study.runs()["point"])

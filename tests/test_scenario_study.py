@@ -36,11 +36,11 @@ def test_a_checkpoint_continues_where_a_scenario_failed(whole, tmp_path):
 
     def flaky(x, rng, speed, fee=(0,)):
         calls.append(speed)
-        if len(calls) == 70:
+        if len(calls) == 20:
             raise ValueError("power cut")
         return cost(x, rng, speed, fee)
 
-    with pytest.raises(bq.SimulationError, match="Scenario 'two': In run 19") as caught:
+    with pytest.raises(bq.SimulationError, match="Scenario 'two': In run 3,") as caught:
         fresh().run(flaky, 450, checkpoint=path)
     assert caught.value.scenario == "two"
     assert fresh().run(flaky, 450, checkpoint=path).runs().equals(whole.runs())
@@ -89,7 +89,9 @@ def test_ask_and_tell_go_through_a_file_in_any_order(tmp_path):
         with pytest.raises(bq.InputError, match="'scenario' and 'run'"):
             study.tell(todo.drop(columns="scenario"))
         study.tell(todo[:30]).tell(todo[30:])
-    assert study.ask().empty and (todo["scenario"] == 9).sum() < 61 / 6
+    assert (
+        study.ask().empty and 2 * (todo["scenario"] == 9).sum() <= (todo["scenario"] == 1).sum() + 2
+    )
     assert study.analyze().could_be_best() == [1, 2]
 
 
@@ -114,9 +116,9 @@ def test_a_scenario_dropped_on_a_poor_start_comes_back(rng):
 
     stage(60, late=1.0)
     dropped = stage(220, late=-2.0)
-    assert 0 < dropped["late"] <= 0.2 * dropped["a"]
+    assert 8 < dropped["late"] <= 8 + 0.2 * dropped["a"]  # Eight are at the intervals' ends.
     back = stage(90, late=-2.0)
-    assert back["late"] >= back.max() - 1
+    assert back["late"] == back.max()
 
 
 def test_failed_runs_are_left_out_of_both_sides_and_reported():
@@ -146,3 +148,21 @@ def test_a_command_gets_the_settings():
         assert study.replay(bq.Command([sys.executable, "-S", "-c", *arguments]), "two", 0) == 2
     with pytest.raises(bq.InputError, match="never gets the setting 'tills'"):
         study.run(bq.Command(["model", "{seed}"]), 100)
+
+
+def test_without_a_budget_runs_go_on_only_while_they_matter(capsys):
+    @bq.vectorized
+    def simulate(x, rng, n, slope, sd, fee=0):
+        return fee + slope * (x["a"].mean - INPUTS["a"].data_mean()) + sd * rng.standard_normal(n)
+
+    def automatic(**rival):
+        scenarios = {"now": {"slope": 0, "sd": 0}, "rival": rival}
+        return bq.compare(simulate, INPUTS, scenarios, draws=1000, progress=True, rng=1)
+
+    clear = automatic(slope=1, sd=3, fee=20)
+    capsys.readouterr()
+    close = automatic(slope=1, sd=3)
+    assert "of at most 10,000" in capsys.readouterr().err
+    variance = close.findings.of(*close.findings.pairs[0]).propagation.variance
+    assert variance.simulation < 0.12 * variance.total
+    assert clear.runs < 300 < close.runs < 10_000

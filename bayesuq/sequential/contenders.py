@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._arrays import Array, whole
-from ..analysis.propagation import Propagation
 from ..analysis.scenarios.contest import Contest, TooFewRuns
-from ..analysis.targets import Contributions, target_of
+from ..analysis.targets import target_of
 from ..design import allocation
+from ..design.points import points_near
+from ..design.space import Points
 from ..errors import InputError
 from ..metamodel.threads import small_problem
 from ..procedures import Procedure
@@ -21,33 +21,19 @@ from ..simulation.outputs import first_output
 from ..simulation.scenarios import Name, Scenarios
 from ..simulation.settings import RunSettings
 from .deterministic import is_deterministic
-from .interim import coarse
+from .doubts import Doubts, doubts_in
 from .schedule import Schedule
 from .steering import stages_made
 
-#: A scenario is in doubt while it has the first chance of beating the leader, or the second if
-#: simulation error has this share of their difference, so that runs could still rule it out.
-_IN_DOUBT, _IN_DOUBT_IF_NOISY, _NOISY = 0.01, 0.001, 0.3
-#: The others still make this part of a stage's runs, so that a poor first fit can be put right.
+#: A scenario that is out of doubt still makes this part of a stage's runs, so that a poor first
+#: fit can be put right.
 _KEPT_UP = 0.2
-#: The closest differences steer, with the leader's own output. Each costs a fit at every stage.
-_STEERING_DIFFERENCES = 3
 #: From so many runs a scenario, the rest of the budget is worth two stages instead of one.
 _WORTH_A_LOOK = 80
-#: The outer ranks are pulled in to these when the share of simulation error is judged.
-_OUTER = (0.005, 0.995)
-
-
-@dataclass(frozen=True, eq=False)
-class _Doubts:
-    """The scenarios that make every run, the leader first, and what steers them.
-
-    ``share`` is the largest part that simulation error has in a difference that is in doubt.
-    """
-
-    contenders: list[Name]
-    steering: list[Contributions]
-    share: float
+#: Each of `Doubts.checks` gets so many runs, and together they take at most this part of the calls.
+_RUNS_PER_CHECK, _MOST_CHECKING = 2, 0.2
+#: Without a budget, each scenario adds this part of a single study's cap.
+_CAP_EACH = 0.5
 
 
 def scenario_settings(procedure: Procedure, count: int, runs: Any, **options: Any) -> RunSettings:
@@ -55,7 +41,8 @@ def scenario_settings(procedure: Procedure, count: int, runs: Any, **options: An
     if runs is not None:
         runs = whole("runs", runs, 1, allocation.MAX_RUNS)
     if options["points"] is None and options["replications"] is None:
-        return RunSettings.checked(procedure, runs, **options)
+        settings = RunSettings.checked(procedure, runs, **options)
+        return replace(settings, runs=runs or int(_CAP_EACH * count * settings.runs))
     try:
         each = RunSettings.checked(procedure, runs and runs // count, **options)
     except InputError as error:
@@ -64,14 +51,18 @@ def scenario_settings(procedure: Procedure, count: int, runs: Any, **options: An
 
 
 class ScenarioSchedule:
-    """Plans the stages of a comparison. A request's ``runs`` are calls over all scenarios."""
+    """Plans the stages of a comparison. A request's ``runs`` are calls over all scenarios.
+
+    On the way to a wanted share, ``expected`` is the number that the last request will come to.
+    """
 
     def __init__(self, schedule: Schedule) -> None:
-        self.schedule = schedule
+        self.schedule, self.space = schedule, schedule.space
+        self.expected: int | None = None
 
     def check(self, scenarios: Scenarios, settings: RunSettings) -> None:
         """Refuse a new request that is too small to analyse, or passes a limit."""
-        count, dimension = len(scenarios.ledgers), self.schedule.space.dimension
+        count, dimension = len(scenarios.ledgers), self.space.dimension
         needed = count * allocation.fewest_runs(dimension)
         if settings.runs < needed and not scenarios.count(DONE, PENDING):
             raise InputError(
@@ -84,39 +75,61 @@ class ScenarioSchedule:
 
     def extend(self, scenarios: Scenarios) -> bool:
         """Add the next stage of the last request; False if it needs no more."""
-        request = scenarios.plan.requests[-1]
+        request, start = scenarios.plan.requests[-1], len(scenarios.plan)
         if not (left := _calls_left(scenarios)):
             return False
-        doubts, wanted = self._doubts(scenarios), request.settings.simulation_share
-        stages = stages_made(request, self.schedule.space.dimension)
+        stages, wanted = (
+            stages_made(request, self.space.dimension),
+            request.settings.simulation_share,
+        )
+        doubts = self._doubts(scenarios, stages)
+        settled = wanted is not None and bool(doubts.steering) and doubts.share <= wanted
         # One steered stage is always made: it tests the first fit where the intervals end.
-        if wanted is not None and doubts.steering and stages != 1 and doubts.share <= wanted:
+        if settled and (request.first_run or stages > 1):
             return False
-        others = len(scenarios.ledgers) - len(doubts.contenders)
-        runs = allowed = int(left / (len(doubts.contenders) + _KEPT_UP * others))
-        if stages == 1 and len(scenarios.ledgers) > 2 and runs >= _WORTH_A_LOOK:
+        doubts = _affordable(doubts, left)
+        weight = len(doubts.contenders) * (1 - _KEPT_UP) + _KEPT_UP * len(scenarios.ledgers)
+        runs = allowed = int(round((left - _checking_calls(doubts)) / weight, 6))
+        if settled or (wanted is not None and start and not self.space.dimension):
+            allowed = min(runs, start)
+        elif (
+            wanted is None and stages == 1 and len(scenarios.ledgers) > 2 and runs >= _WORTH_A_LOOK
+        ):
             allowed = runs // 2
-        start = len(scenarios.plan)
-        if allowed and not self._add_stage(scenarios, doubts, allowed):
-            return False
-        if len(scenarios.plan) - start == runs:
+        placed = self._add_stage(scenarios, doubts, allowed) if allowed else 0
+        if placed == runs:
             self._spend_the_rest(scenarios, doubts.contenders, start)
-        return True
+        self.expected = None
+        if placed and self.schedule.expected is not None:
+            later = 0 if settled else self.schedule.expected - request.planned - placed
+            self.expected = request.settings.runs - max(
+                _calls_left(scenarios) - int(later * weight), 0
+            )
+        return len(scenarios.plan) > start
 
-    def _add_stage(self, scenarios: Scenarios, doubts: _Doubts, runs: int) -> bool:
-        """Let the schedule of a single study place up to so many runs."""
+    def _add_stage(self, scenarios: Scenarios, doubts: Doubts, runs: int) -> int:
+        """Let the schedule of a single study place up to so many runs, and say how many it did."""
         start, existing = len(scenarios.plan), len(scenarios.plan.points)
         view = _as_one_study(scenarios, doubts.contenders, runs)
         exact = is_deterministic(*scenarios.ledgers.values())
         if not self.schedule.extend(view, doubts.steering, exact):
-            return False
-        counts = np.bincount(view.point[start:], minlength=len(view.points))
+            return 0
+        new, counts = (
+            view.points[existing:],
+            np.bincount(view.point[start:], None, len(view.points)),
+        )
         kept_up = _some_calls(view, start)
-        made = {name: kept_up for name in scenarios.ledgers if name not in doubts.contenders}
-        scenarios.add_stage(view.points[existing:], counts, self.schedule.entropy, made)
+        made = {name: kept_up | (name in doubts.contenders) for name in scenarios.ledgers}
+        for X, names in doubts.checks:
+            if len(X) and len(counts) + len(X) <= allocation.MAX_POINTS:
+                new = Points.join([new, points_near(self.space, X)])
+                counts = np.append(counts, np.full(len(X), _RUNS_PER_CHECK))
+                extra = np.ones(len(X) * _RUNS_PER_CHECK, bool)
+                made = {name: np.append(own, extra & (name in names)) for name, own in made.items()}
+        scenarios.add_stage(new, counts, self.schedule.entropy, made)
         for ledger in scenarios.ledgers.values():
             ledger.requests[-1].notes = view.requests[-1].notes
-        return True
+        return len(kept_up)
 
     def _spend_the_rest(self, scenarios: Scenarios, contenders: list[Name], start: int) -> None:
         """The calls that whole numbers left over repeat some of the runs from ``start`` on."""
@@ -127,84 +140,44 @@ class ScenarioSchedule:
             if runs and makers:
                 chosen = points[np.arange(runs) * len(points) // runs]
                 counts = np.bincount(chosen, minlength=len(plan.points))
-                made = {n: np.zeros(runs, bool) for n in scenarios.ledgers if n not in makers}
+                made = {name: np.full(runs, name in makers) for name in scenarios.ledgers}
                 scenarios.add_stage(plan.points[:0], counts, self.schedule.entropy, made)
 
-    def _doubts(self, scenarios: Scenarios) -> _Doubts:
-        schedule, everyone = self.schedule, _Doubts(list(scenarios.ledgers), [], 1.0)
-        fixed = scenarios.plan.requests[-1].settings.points is not None
-        request = scenarios.plan.requests[-1]
-        opening = not (request.first_run or stages_made(request, schedule.space.dimension))
-        if (
-            fixed
-            or opening
-            or not schedule.procedure.sequential_design
-            or not scenarios.plan.outputs
-        ):
+    def _doubts(self, scenarios: Scenarios, stages: int) -> Doubts:
+        """All scenarios stay in doubt during the first stage, and in a design that has but one."""
+        schedule, plan, criterion = self.schedule, scenarios.plan, scenarios.criterion
+        request, everyone = plan.requests[-1], Doubts(list(scenarios.ledgers))
+        fixed = request.settings.points is not None or not schedule.procedure.sequential_design
+        if fixed or not (request.first_run or stages) or not plan.outputs:
             return everyone
-        criterion, setting = (
-            scenarios.criterion,
-            (schedule.method, schedule.procedure, schedule.entropy),
-        )
-        output = criterion.output or first_output(scenarios.plan.outputs)
+        output = criterion.output or first_output(plan.outputs)
         target = target_of(output, criterion.quantile, criterion.per)
+        setting = schedule.method, schedule.procedure, schedule.entropy
         try:
-            with small_problem(len(scenarios.plan.points)):
-                return _doubts(Contest(schedule.space, scenarios, target, *setting))
+            with small_problem(len(plan.points)):
+                return doubts_in(
+                    Contest(self.space, scenarios, target, *setting),
+                    first_look=stages == (0 if request.first_run else 1),
+                    to_a_share=request.settings.simulation_share is not None,
+                )
         except TooFewRuns:
             return everyone
-
-
-def _doubts(contest: Contest) -> _Doubts:
-    leader, rivals = contest.leader, contest.rivals
-    scores = {name: _score(one.propagation, contest.sign) for name, one in rivals.items()}
-    closest = sorted(rivals, key=scores.__getitem__)
-    shares = {name: _simulation_share(one.propagation) for name, one in rivals.items()}
-    doubtful = [
-        name
-        for name in closest
-        if special.ndtr(-scores[name])
-        >= (_IN_DOUBT_IF_NOISY if shares[name] > _NOISY else _IN_DOUBT)
-    ]
-    # With none in doubt, runs still sharpen the difference that the choice rests on.
-    running = doubtful or closest[:1]
-    steering = [contest.contributions(name, leader) for name in running]
-    steering = [one for one in steering if np.ptp(one.values) > 0][:_STEERING_DIFFERENCES]
-    return _Doubts(
-        [
-            name
-            for first in (leader, *running)
-            for name in contest.names
-            if contest.twin[name] == first
-        ],
-        [*steering, contest.contributions(leader)],
-        max((shares[name] for name in doubtful), default=0.0),
-    )
-
-
-def _score(difference: Propagation, sign: int) -> float:
-    """How surely a rival is worse than the leader, as a normal score."""
-    sd = np.sqrt(difference.unexplained + difference.error) * difference.surface.link.slope(
-        difference.latent
-    )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        scores = np.nan_to_num(sign * difference.mean / sd)
-    # Logarithms keep the order among rivals that are all far behind.
-    chance = special.logsumexp(special.log_ndtr(-np.clip(scores, -1e6, 1e6))) - np.log(len(sd))
-    return float(coarse(-special.ndtri_exp(min(chance, 0.0))))
-
-
-def _simulation_share(difference: Propagation) -> float:
-    squared = np.median(difference.surface.link.slope(difference.latent)) ** 2
-    simulation = float(np.mean(difference.error) * squared)
-    inputs = np.clip(difference.mean, *np.quantile(difference.mean, _OUTER)).var()
-    total = simulation + inputs + difference.unexplained * squared
-    return float(coarse(np.divide(simulation, total or 1.0)))
 
 
 def _calls_left(scenarios: Scenarios) -> int:
     request = scenarios.plan.requests[-1]
     return request.settings.runs - scenarios.count(PENDING, DONE, FAILED, start=request.first_run)
+
+
+def _checking_calls(doubts: Doubts) -> int:
+    return _RUNS_PER_CHECK * sum(len(X) * len(names) for X, names in doubts.checks)
+
+
+def _affordable(doubts: Doubts, left: int) -> Doubts:
+    """The same, with only the first checks if all would take too much of the budget."""
+    while _checking_calls(doubts) > _MOST_CHECKING * left:
+        doubts = replace(doubts, checks=doubts.checks[:-1])
+    return doubts
 
 
 def _as_one_study(scenarios: Scenarios, contenders: list[Name], runs: int) -> Ledger:

@@ -90,13 +90,12 @@ class Scenarios:
     def add_stage(
         self, new: Points, counts: Array, entropy: int, made: Mapping[Name, Array]
     ) -> None:
-        """Plan a stage. ``made`` says, for each scenario that skips some, which runs it makes."""
+        """Plan a stage. ``made`` says which of its runs each scenario makes."""
         ledgers = {name: replace(ledger) for name, ledger in self.ledgers.items()}
         start = len(self.plan)
         for name, ledger in ledgers.items():
             ledger.add_stage(new, counts, entropy)
-            if name in made:
-                ledger.status[start:][~made[name]] = WITHDRAWN
+            ledger.status[start:][~made[name]] = WITHDRAWN
         self.ledgers = ledgers  # One assignment, so that Ctrl-C cannot leave them out of step.
 
     def begin(

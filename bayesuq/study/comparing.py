@@ -46,8 +46,8 @@ def compare(
         3}}``. They reach the simulator as keywords.
     runs : int, optional
         Calls of the simulator, over all scenarios. Later ones go to those still in doubt.
-        Without it, runs go on until simulation error no longer matters for the choice, within a
-        cap.
+        Without it, runs go on until simulation error no longer matters for the choice, up to 5,000
+        for each scenario, and the expected time is shown after the first stage.
     goal : {"min", "max"}
         Whether a low or a high output is best.
     output : str, optional

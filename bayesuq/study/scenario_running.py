@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
 
 from ..sequential.contenders import ScenarioSchedule
 from ..simulation.contract import Simulator
-from ..simulation.ledger import DONE, FAILED
+from ..simulation.ledger import DONE, FAILED, PENDING
 from ..simulation.pool import Pool
 from ..simulation.progress import Progress
 from ..simulation.runner import SimulationError, run_pending
@@ -30,7 +31,8 @@ def carry_out(
     scenarios = study.scenarios
     assert scenarios is not None
     first, settings = (request := scenarios.plan.requests[index]).first_run, request.settings
-    bar, criterion = Progress("Simulating", settings.runs, progress), scenarios.criterion
+    bar = Progress("Simulating", settings.runs, progress, settings.simulation_share is None)
+    criterion, seconds, timed = scenarios.criterion, 0.0, 0
 
     def after() -> None:
         made = scenarios.count(DONE, FAILED, start=first)
@@ -59,10 +61,14 @@ def carry_out(
         with bar:
             while not scenarios.plan.requests[index].finished:
                 after()
+                start, timed = time.monotonic(), timed + scenarios.count(PENDING, start=first)
                 for name in simulators:
                     run(name)
+                seconds += time.monotonic() - start
                 if not schedule.extend(scenarios):
                     scenarios.set_finished(index, True)
+                elif schedule.expected is not None:
+                    bar.expect(schedule.expected, seconds / max(timed, 1))
     finally:
         try:
             if checkpoint is not None:

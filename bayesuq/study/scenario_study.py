@@ -164,6 +164,7 @@ class ScenarioStudy:
         points: int | None = None,
         replications: int | None = None,
         simulation_share: float | None = None,
+        deterministic: bool = False,
         workers: int | None = None,
         executor: Any = None,
         checkpoint: Path | None = None,
@@ -178,13 +179,13 @@ class ScenarioStudy:
             ``simulator(x, rng, **settings)``.
         runs : int, optional
             Calls over all scenarios. Without it, runs go on until simulation error no longer
-            matters for the choice, within a cap.
+            matters for the choice, up to 5,000 for each scenario.
         points, replications : int, optional
             Fix the design: every scenario makes so many replications at each point.
         simulation_share : float, optional
             Stop early, once simulation error is at most this share of the variance of every
             difference that is in doubt.
-        workers, executor, checkpoint, on_error, progress
+        deterministic, workers, executor, checkpoint, on_error, progress
             As for `Study.run`.
         """
         if unsaved := [name for name, own in self.scenarios.items() if is_unsaved(own)]:
@@ -194,7 +195,7 @@ class ScenarioStudy:
             )
         simulators = bound_simulators(simulator, self.scenarios)
         choose("on_error", on_error, ON_ERROR)
-        design = {"points": points, "replications": replications}
+        design = {"points": points, "replications": replications, "deterministic": deterministic}
         settings = self._settings(runs, **design, simulation_share=simulation_share)
         store = None if checkpoint is None else self._open_checkpoint(checkpoint)
         with open_pool(workers, executor) as pool:
@@ -220,6 +221,7 @@ class ScenarioStudy:
         return self
 
     def _settings(self, runs: int | None, **options: Any) -> RunSettings:
+        options["parameters"] = sum(len(one.parameters) for one in self.inputs.values())
         return scenario_settings(self._procedure, len(self.scenarios), runs, **options)
 
     def _begin(self, settings: RunSettings, simulator: str = "", seeding: str = "") -> int:
@@ -236,7 +238,12 @@ class ScenarioStudy:
         return index
 
     def ask(
-        self, runs: int | None = None, *, points: int | None = None, replications: int | None = None
+        self,
+        runs: int | None = None,
+        *,
+        points: int | None = None,
+        replications: int | None = None,
+        deterministic: bool = False,
     ) -> pd.DataFrame:
         """As `Study.ask`. A row also has its ``scenario``, and ``scenario.key`` for each setting.
 
@@ -246,9 +253,8 @@ class ScenarioStudy:
             ledgers = self._visible.ledgers.items()
             rows = {name: np.flatnonzero(ledger.status == PENDING) for name, ledger in ledgers}
             return scenario_tables.table(self._space, self._all, rows)
-        index = self._begin(
-            self._settings(runs, points=points, replications=replications, ask=True)
-        )
+        design = {"points": points, "replications": replications, "deterministic": deterministic}
+        index = self._begin(self._settings(runs, **design, ask=True))
         if not self._all.plan.requests[index].stage_ends:
             self._schedule.extend(self._all)
         self._all.set_finished(index, True)
