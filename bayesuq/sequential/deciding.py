@@ -62,9 +62,8 @@ def aim_of(space: Space, ledger: Ledger, *later: dict[str, object]) -> Aim:
 def options_of(space: Space, ledger: Ledger) -> Options:
     """The options, less those at which the simulator has only failed."""
     options, size = Options(space), len(ledger.points)
-    made, done = (
-        np.bincount(ledger.point, np.isin(ledger.status, s), size) for s in ((DONE, FAILED), DONE)
-    )
+    made = np.bincount(ledger.point, np.isin(ledger.status, (DONE, FAILED)), size)
+    done = np.bincount(ledger.point, ledger.status == DONE, size)
     options.exclude_failures(ledger.points[made > 0], done[made > 0] > 0)
     return options
 
@@ -85,18 +84,25 @@ def next_decision_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | N
         scorer, scores = search.survey(problem)
         contest = doubt.Contest(scorer, doubt.shortlist(scorer, scores, scores.values[scores.best]))
         stages = _STAGES[len(options.names) > 1]
-        if settings.simulation_share is None:
-            made = len(request.stage_ends) - (request.first_run == 0)
-            runs = left // max(stages - made, 1)
-        elif _simulation_share(contest) <= settings.simulation_share:
+        if (runs := _stage_runs(contest, ledger, stages)) == 0:
             return None
-        else:
-            runs = len(ledger)
-        if settings.ask or min(runs, left - runs) < _SMALLEST_STAGE:
-            runs = left
         room = min(int(_MOST_POINTS * usual), allocation.MAX_POINTS) - existing
         new = int(_LATER_POINTS * usual * (1 if settings.ask else 1 / stages))
         return _steered_stage(contest, ledger, fits, runs, max(min(new, runs // 2, room), 0), rng)
+
+
+def _stage_runs(contest: doubt.Contest, ledger: Ledger, stages: int) -> int:
+    """The runs of the next of so many steered stages; none once a wanted share is reached."""
+    request = ledger.requests[-1]
+    left, wanted = request.settings.runs - request.planned, request.settings.simulation_share
+    steered = len(request.stage_ends) - (request.first_run == 0)
+    if wanted is None:
+        runs = left // max(stages - steered, 1)
+    elif (steered or request.first_run) and _simulation_share(contest) <= wanted:
+        return 0  # But never before some runs have gone to the leader.
+    else:
+        runs = len(ledger)
+    return left if request.settings.ask or min(runs, left - runs) < _SMALLEST_STAGE else runs
 
 
 def _covering_stage(

@@ -155,6 +155,14 @@ def test_no_design_has_a_forbidden_combination(procedure, rng):
         assert ((ends[:, 0] <= values) & (values <= ends[:, 1])).all()
 
 
+def test_a_wanted_share_stops_the_runs_early():
+    study = crew_study().run(
+        crews, 50_000, simulation_share=0.05, output="crews", limits="load <= 0.5"
+    )
+    assert len(study.runs()) < 5000
+    assert study.decide().best == {"crews": int(np.ceil(MEAN.ppf(0.95) / 0.5))}
+
+
 def test_units_do_not_steer(staffed):
     scaled = crew_study(unit=60).run(crews, 400, output="crews", limits={"load <= 30": 0.9})
     pd.testing.assert_series_equal(scaled.runs()["crews.value"], staffed.runs()["crews.value"])

@@ -19,8 +19,8 @@ _SURVEYED, _FIRST_DRAWS, ROUGH_DRAWS = 80, 12, 60
 _CLOUD, _SHRINKAGE = 7, 0.35
 #: The reach of the first and last cloud, as a part of each range: when surveying, and refining.
 _ROUGH, _FINE = (0.25, 0.04), (0.06, 0.002)
-#: Refining evaluates a metamodel about so often over the number of variables, at
-#: no fewer and no more draws than these.
+#: Refining one variable evaluates a metamodel about so often, and several less often, since they
+#: need less precision each. It takes no fewer and no more draws than these.
 _EVALUATIONS, _FINE_DRAWS = 170_000, (200, 4000)
 
 
