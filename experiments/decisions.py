@@ -21,16 +21,28 @@ def honesty(choice, true_cost):
     return {"within two errors": abs(z) <= 2, "error over stated error": z, "its square": z**2}
 
 
-def shop(runs, seed):
+def shop(runs, seed, surcharge=0.0):
     """The number of tills, beside a cliff, for one data set."""
     inputs = {**problems.shop_inputs(), "tills": bq.Decision(1, 6, integer=True)}
-    choice = bq.Study(inputs, rng=seed).run(problems.shop, runs).decide()
-    best, tills = min((2, 3, 4), key=problems.shop_truth), choice.best["tills"]
-    return honesty(choice, problems.shop_truth(tills)) | {
+
+    def day(x, rng):
+        return problems.shop(x, rng) + surcharge * x["tills"].mean
+
+    def truth(tills):
+        return problems.shop_truth(tills) + surcharge * tills
+
+    choice = bq.Study(inputs, rng=seed).run(day, runs).decide()
+    best, tills = min((2, 3, 4), key=truth), choice.best["tills"]
+    return honesty(choice, truth(tills)) | {
         "best chosen": tills == best,
         "called doubtful": not choice.settled,
         "wrong, and not called doubtful": best not in choice.table()["tills"].tolist(),
     }
+
+
+def close_shop(runs, seed):
+    """The same with dearer tills, so that two and three are within 1% of each other."""
+    return shop(runs, seed, surcharge=0.08)
 
 
 def inventory(runs, seed):
@@ -101,6 +113,7 @@ CELLS = (
     (shop, 300, 20),
     (shop, 1000, 30),
     (shop, 10_000, 12),
+    (close_shop, 500, 24),
     (inventory, 2000, 20),
     (reserve, 500, 120),
     (call_centre, 500, 30),

@@ -124,6 +124,19 @@ def test_the_plots_show_the_response(ordered):
         bq.plots.decision(ordered, "t")
 
 
+def test_the_map_greys_what_misses_a_limit():
+    inputs = {name: bq.Decision(0, 5, integer=True) for name in "ab"}
+
+    def plan(x, rng):
+        a, b = x["a"].mean, x["b"].mean
+        return {"cost": (a - 4) ** 2 + (b - 4) ** 2, "total": a + b}
+
+    choice = bq.Study(inputs, rng=1).run(plan, 80, limits="total <= 4").decide()
+    assert choice.best == {"a": 2, "b": 2}
+    veil = bq.plots.decision(choice, ax=Figure().subplots()).collections[1].get_array()
+    assert veil.count() == sum(a + b > 4 for a in range(6) for b in range(6))
+
+
 def test_a_tie_is_called_doubtful():
     study = bq.Study({"n": bq.Decision(0, 7, integer=True)}, rng=1)
     choice = study.run(lambda x, rng: rng.normal((x["n"].mean - 3.5) ** 2), 400).decide()

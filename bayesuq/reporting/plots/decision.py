@@ -123,7 +123,7 @@ def _probabilities(ax: Axes, findings: DecisionFindings, section: Section, colum
 
 
 def _map(ax: Axes, findings: DecisionFindings, section: Section, columns: list[int]) -> None:
-    from matplotlib.colors import BoundaryNorm
+    from matplotlib.colors import BoundaryNorm, ListedColormap
 
     sign, shape = findings.aim.sign, [len(axis) for axis in section.axes]
     z = section.expected.reshape(shape).T
@@ -137,9 +137,7 @@ def _map(ax: Axes, findings: DecisionFindings, section: Section, columns: list[i
     missed = ~section.feasible.reshape(shape).T & ~np.isnan(z)
     if missed.any():
         veil = np.where(missed, 0.0, np.nan)
-        ax.pcolormesh(
-            *section.axes, veil, shading="nearest", cmap="Greys", vmin=-0.3, vmax=0.7, alpha=0.85
-        )
+        ax.pcolormesh(*section.axes, veil, shading="nearest", cmap=ListedColormap([GREY]))
         ax.plot([], [], "s", color=GREY, ms=9, label="misses a limit")
     if len(findings.rivals):
         rivals = findings.contest.values[findings.rivals][:, columns].T
