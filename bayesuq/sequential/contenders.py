@@ -68,7 +68,8 @@ class ScenarioSchedule:
             raise InputError(
                 f"runs={settings.runs} is too few: it counts the calls of all {count} scenarios, "
                 f"and with {dimension} parameters they need at least {needed}. Ten times that is "
-                "usual. Raise runs, or fix minor inputs with bq.Known."
+                "usual. Raise runs, or fix minor inputs with bq.Known, which leaves out their "
+                "uncertainty."
             )
         if settings.runs >= count:
             self.schedule.check(scenarios.plan, replace(settings, runs=settings.runs // count))

@@ -199,10 +199,9 @@ class Arrivals(Input):
         return Draws(self.parameters, values, sample.diagnostics, notes + sample.warnings)
 
     def _few_days(self, method: str) -> tuple[BayesUQWarning, ...]:
-        # A day counts only if it was observed at a time when anyone ever came.
-        days = (
-            np.count_nonzero(self._counts.exposure) if method == "bootstrap" else self.observations
-        )
+        days = self.observations
+        if method == "bootstrap":  # It needs days that were observed when anyone ever came.
+            days = int(np.count_nonzero(self._counts.exposure))
         if method == "bootstrap" and days == 1:
             raise InputError('The bootstrap resamples days, and there is one. Use method="bayes".')
         if method == "bootstrap" and days < MIN_RELIABLE:
