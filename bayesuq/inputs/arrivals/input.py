@@ -131,8 +131,8 @@ class Arrivals(Input):
 
         Examples
         --------
-        >>> bq.Arrivals.from_times([5, 70, 95, 20, 61], day=[1, 1, 1, 3, 3], days=[1, 2, 3],
-        ...                        step=60, end=120)
+        >>> minutes, day = [5, 70, 95, 20, 61], [1, 1, 1, 3, 3]
+        >>> bq.Arrivals.from_times(minutes, day=day, days=[1, 2, 3], step=60, end=120)
         Arrivals(3 days, 2 periods of 60)
         """
         counts = timestamps.counted(

@@ -153,7 +153,7 @@ def _absent_days(frame: pd.DataFrame) -> list[str]:
 
 def _blank(frame: pd.DataFrame, gap: Any, step: float) -> None:
     """Mark every period that a gap in the record touches as not observed."""
-    day, *ends = gap if isinstance(gap, list | tuple) and gap else [None]
+    day, *ends = gap if isinstance(gap, list | tuple) and gap else [gap]
     if len(ends) != 2 or not all(map(is_number, ends)) or not ends[0] < ends[1]:
         raise InputError(
             "unobserved must list gaps as (day, from, to), with times of day in the unit of step, "
