@@ -51,9 +51,11 @@ def records_of(seed, kind, data_sets, cache):
         ).records
 
     records = study("ours", problem.simulate, problem.target, problem.base.runs, data_sets)
-    records["width over true"] = np.nan
+    records["width over true"], records["response failed"] = np.nan, False
     if seed % WIDTH_EVERY == 0:
-        best = width(study("response", problem.response, {}, RESPONSE_RUNS, 1))
+        response = study("response", problem.response, {}, RESPONSE_RUNS, 1)
+        best = width(response)
+        records.loc[0, "response failed"] = response["error"].notna().any()
         records["width over true"] = width(records) / best.where(best > 1e-9 * abs(problem.truth))
     groups = {name: problem.base.groups[name] for name in ("noise", "runs", "inputs")}
     return records.assign(seed=seed, truth=problem.truth, **groups, **problem.groups)
@@ -74,6 +76,7 @@ def rows_of(kind, records):
             **measures(part),
             "warned": part["warnings"].str.contains("TargetWarning").mean(),
             "widths": part["width over true"].count(),
+            "responses failed": part["response failed"].sum(),
             "width over true": part["width over true"].dropna().median(),
             "seconds": part["seconds"].mean(),
         }

@@ -31,7 +31,8 @@ def _replications(
     base: Problem, x: Mapping[str, Any], rng: np.random.Generator, n: int
 ) -> np.ndarray:
     """`REPLICATIONS` outputs for each of ``n`` runs, from samplers that know nothing of runs."""
-    plain = {name: SimpleNamespace(sample=one.sample, mean=one.mean) for name, one in x.items()}
+    views = {name: source.view(x[name]) for name, source in base.model.sources.items()}
+    plain = {name: SimpleNamespace(sample=v.sample, mean=v.mean) for name, v in views.items()}
     return base.simulate(plain, rng, n * REPLICATIONS).reshape(n, REPLICATIONS)
 
 
