@@ -26,7 +26,7 @@ FAMILIES = {
 SCHEMES = ("test ends", "units withdrawn", "detection limit")
 RESPONSES = ("mean", "quantile", "failure probability")
 METHODS = ("bayes", "bootstrap")
-DATA_SETS = {"exact": 100, "whole": 9}  # For each family and scheme.
+DATA_SETS = {"exact": 40, "whole": 9}  # For each family and scheme.
 
 
 def response(family, name, theta):

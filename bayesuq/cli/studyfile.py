@@ -52,6 +52,7 @@ _KEYS: dict[str, dict[str, Any]] = {
     **dict.fromkeys(FAMILIES, _FAMILY),
     "Normal": {**_FAMILY, "mean": NUMBER},
     **dict.fromkeys(("Uniform", "Triangular"), _FAMILY | {"within": list}),
+    "NegativeBinomial": _COUNTED,
     "Bernoulli": _COUNTED | dict.fromkeys(("events", "trials"), object),
     "Poisson": _COUNTED | dict.fromkeys(("events", "exposure"), object),
     "Categorical": {**_DATA, "prior": dict, "categories": list, "counts": object},
@@ -175,6 +176,8 @@ class StudyFile:
             raise FileError(
                 f"{where}: unknown family {table['family']!r}. {suggest(table['family'], options)}"
             )
+        if marks := (table.keys() & columns.CENSORING) - _KEYS[kind].keys():
+            raise FileError(f'{where}: {min(marks)} needs a continuous family, such as "weibull".')
         _check_keys(table, {"family": str, "cost": NUMBER, **_KEYS[kind]}, where)
         return self._build(
             kind, {k: v for k, v in table.items() if k not in ("family", "cost")}, where

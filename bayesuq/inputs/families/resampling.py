@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 #: If a smaller share of the draws lies within the limits, drawing until enough do takes too long.
 _MIN_KEPT = 0.1
-#: A smaller share of censored resamples that are drawn again is only counted, in the diagnostics.
+#: A few censored resamples have no maximum by chance, as real data that are refused have none.
+#: Up to this share they are only counted, in the diagnostics.
 _MANY_REDRAWN = 0.05
 
 
@@ -49,8 +50,9 @@ def bootstrap(family: Family, count: int, procedure: Procedure, rng: np.random.G
     exposed = family.counted and family.support[1] == np.inf
     notes = () if exposed else resampling_warnings(observations, count, redrawn)
     if not np.ptp(values, axis=0).any():
+        equal = "The rows' rates" if exposed else f"All {observations:,} observations"
         message = (
-            f"All {observations:,} observations are equal, so the published bootstrap sees no "
+            f"{equal} are equal, so the published bootstrap sees no "
             'uncertainty in this input. Use procedure="default", or method="bayes".'
         )
         notes += (SmallSampleWarning(message),)
@@ -77,7 +79,6 @@ def _censored(
     default = procedure.studentised_bootstrap
     make, width = resampler(family, sample.distinct, sample.brief, sample.peak, default, rng)
     values, redrawn = until_valid(make, count, width)
-    # Some resamples lack enough uncensored values by chance, as real data could, and be refused.
     reported = redrawn if redrawn > _MANY_REDRAWN * (count + redrawn) else 0
     notes = resampling_warnings(sample.measured, count, reported, censored=not sample.only_rounded)
     return Draws(family.parameters, values, {"sampler": "bootstrap", "redrawn": redrawn}, notes)
