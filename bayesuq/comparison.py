@@ -154,18 +154,17 @@ class Comparison:
         prices = costs.to_dict() if isinstance(costs, pd.Series) else costs
         names = list(self.findings.contest.space.blocks)
         buying.check_costs(names, prices, unit_value)
-        information, scaled = (
-            self.findings.information,
-            {n: c / unit_value for n, c in prices.items()},
-        )
-        extra, value = buying.best_purchase(information, scaled)
+        scaled = {name: cost / unit_value for name, cost in prices.items()}
+        extra, value = buying.best_purchase(self.findings.information, scaled)
+        perfect = self.findings.information.of_everything()
         return InformationPlan(
             self.best,
             extra,
             float(sum(prices[name] * count for name, count in extra.items())),
             unit_value * value.value,
             unit_value * value.error,
-            unit_value * information.of_everything().value,
+            unit_value * perfect.value,
+            unit_value * perfect.error,
         )
 
     @property

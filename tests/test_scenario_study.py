@@ -166,3 +166,16 @@ def test_without_a_budget_runs_go_on_only_while_they_matter(capsys):
     variance = close.findings.of(*close.findings.pairs[0]).propagation.variance
     assert variance.simulation < 0.12 * variance.total
     assert clear.runs < 300 < close.runs < 10_000
+
+
+def test_a_rare_loss_is_waited_for_or_else_mentioned():
+    @bq.vectorized
+    def simulate(x, rng, n, insured):
+        loss = 3000 * (x["fire"].sample(n) > 0)
+        return rng.standard_normal(n) + (1.0 if insured else loss)
+
+    inputs, scenarios = {"fire": bq.Known("bernoulli", p=0.003)}, {"bare": {"insured": False}}
+    scenarios["insured"] = {"insured": True}
+    assert bq.compare(simulate, inputs, scenarios, rng=1).best == "insured"
+    never = bq.compare(simulate, {"fire": bq.Known("bernoulli", p=1e-9)}, scenarios, runs=60, rng=1)
+    assert "one as likely as 0.1 could have been missed" in " ".join(str(never).split())

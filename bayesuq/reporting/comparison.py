@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.scenarios.findings import ComparisonFindings
@@ -17,6 +18,8 @@ from .summary import Summary
 _RUNS_HARDLY_HELP, _DATA_HARDLY_HELP = 0.15, 0.7
 #: An input is said to lead if it does so with this probability.
 _LIKELY_LEADS = 0.8
+#: An event that is expected so many times is missed with a chance of 5%.
+_UNSEEN = 3
 #: A sentence names at most so many scenarios.
 _NAMED = 5
 
@@ -102,7 +105,7 @@ def _advice(
             f"other is ruled out at {100 * level:g}%. Neither more runs nor more data "
             "are needed for this choice."
         )
-        return [verdict, *_twins(findings)]
+        return [verdict, *_never_varied(findings), *_twins(findings)]
     lines = [
         f"Choose {best!r} if you must choose now: it has the {extreme(findings)} expected output. "
         f"The choice is in doubt: its chance of being the best is {chance}, and "
@@ -111,7 +114,8 @@ def _advice(
     rival = max(doubtful, key=chances.__getitem__)
     if chances[rival] > chances[best] and contest.sign * behind.loc[rival, "estimate"] < 0:
         lines.append(f"{rival!r} is more likely to win, but loses by more when it loses.")
-    return [*lines, *_what_would_settle(findings, twin[rival]), *_twins(findings)]
+    lines += _what_would_settle(findings, twin[rival])
+    return [*lines, *_never_varied(findings), *_twins(findings)]
 
 
 def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
@@ -139,6 +143,25 @@ def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
         "Choosing with every input known would improve the output by "
         f"{supported(value, value)} on average. No further data are worth more than that; "
         "value_of_information() has each input's part.",
+    ]
+
+
+def _never_varied(findings: ComparisonFindings) -> list[str]:
+    """A fixed price looks like a rare loss that no run has met, and only the user knows which."""
+    contest, best = findings.contest, findings.contest.leader
+    constant = {}
+    if np.ptp(contest.own[best].values) == 0:
+        constant[f"The output of {best!r}"] = len(contest.own[best].values)
+    fixed = [
+        name for name in contest.rivals if np.ptp(contest.contributions(name, best).values) == 0
+    ]
+    if fixed:
+        subject = f"The difference between {best!r} and {_listed(fixed, 'or')}"
+        constant[subject] = min(contest.rivals[name].runs for name in fixed)
+    return [
+        f"{subject} was the same in all {runs:,} runs. If a rare event could change it, add runs: "
+        f"one as likely as {min(_UNSEEN / runs, 1):.2g} could have been missed."
+        for subject, runs in constant.items()
     ]
 
 

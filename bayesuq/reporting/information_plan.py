@@ -10,7 +10,7 @@ from ..simulation.scenarios import Name
 from .numbers import supported
 
 _WIDTH = 88
-#: A plan's gain is in doubt if it is below so many of its standard errors.
+#: A gain or a value is in doubt if it is below so many of its standard errors.
 _DOUBTFUL = 2.0
 
 
@@ -26,8 +26,9 @@ class InformationPlan:
         The observations to buy of each input. It is empty if none are worth their cost.
     cost, value, error : float
         What they cost, their expected value for the choice, and its standard error.
-    perfect : float
-        The value of knowing everything, which no plan can pass. All amounts are money.
+    perfect, perfect_error : float
+        The value of knowing everything, which no plan can pass, and its standard error. All
+        amounts are money.
     """
 
     best: Name
@@ -36,6 +37,7 @@ class InformationPlan:
     value: float
     error: float
     perfect: float
+    perfect_error: float
 
     @property
     def decide_now(self) -> bool:
@@ -57,6 +59,9 @@ class InformationPlan:
                 f"Decide now, for {self.best!r}: no observations are worth their cost. Knowing "
                 f"everything would be worth {supported(self.perfect, self.perfect)}."
             )
+            if self.perfect < _DOUBTFUL * self.perfect_error:
+                error = supported(self.perfect_error, self.perfect_error)
+                text += f" That is rough (standard error {error}): more runs could change it."
             return textwrap.fill(text, _WIDTH)
         value, error, net = (supported(v, self.error) for v in (self.value, self.error, self.net))
         text = (

@@ -160,6 +160,7 @@ class ScenarioSchedule:
                     Contest(self.space, scenarios, target, *setting),
                     first_look=stages == (0 if request.first_run else 1),
                     to_a_share=request.settings.simulation_share is not None,
+                    exact=is_deterministic(*scenarios.ledgers.values()),
                 )
         except TooFewRuns:
             return everyone

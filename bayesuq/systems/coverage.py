@@ -311,11 +311,11 @@ class _Journal:
             differences = {
                 k: stored[k]
                 for k, v in header.items()
-                if k in stored or k not in _SCENARIO_KEYS
-                if v is not None and stored[k] != v
+                if k not in _SCENARIO_KEYS and v is not None and stored[k] != v
             }
-            if ("scenarios" in stored) != ("scenarios" in header):
-                differences["scenarios"] = stored.get("scenarios")
+            differences |= {
+                k: stored.get(k) for k in _SCENARIO_KEYS if stored.get(k) != header.get(k)
+            }
             self.records = {(r["method"], r["observations"], r["repetition"]): r for r in records}
         except (ValueError, KeyError, TypeError) as error:
             raise FileError(

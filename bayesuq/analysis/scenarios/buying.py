@@ -143,16 +143,9 @@ class _Search:
         if not totals.any():
             return [max(alone, key=self.net)]
         first = (held + 1)[totals > 0] / totals[totals > 0]
-        spread = [
-            dict(
-                zip(
-                    self.inputs,
-                    np.clip(scale * totals - held, 0, most).round().astype(int).tolist(),
-                    strict=True,
-                )
-            )
-            for scale in first.min() * np.geomspace(1, _MOST_MULTIPLE, _PRICES)
-        ]
+        scales = first.min() * np.geomspace(1, _MOST_MULTIPLE, _PRICES)
+        extras = np.clip(np.outer(scales, totals) - held, 0, most).round().astype(int)
+        spread = [dict(zip(self.inputs, row, strict=True)) for row in extras.tolist()]
         return [max(plans, key=self.net) for plans in (alone, spread)]
 
     def improved(self, plan: Plan) -> Plan:
