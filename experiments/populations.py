@@ -16,7 +16,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-from common import options, rows, save
+from common import options, save
 
 import bayesuq as bq
 from bayesuq.analysis.interval import Intervals
@@ -196,15 +196,15 @@ def cell_records(cell, cache):
 
 
 def measures(records):
-    found, widths = {}, {}
+    found, widths = {"intervals": len(records)}, {}
     for name in records.columns.intersection(["Auto", "uncalibrated", "Empirical"]):
         if len(ends := records[name].dropna()):
             low, high = ends.str[0], ends.str[1]
-            found[f"{name} covers"] = records["truth"][ends.index].between(low, high)
+            found[f"{name} covers"] = records["truth"][ends.index].between(low, high).mean()
             widths[name] = high - low
     for name in list(widths)[1:]:
         ratio = (widths["Auto"] / widths[name]).replace(np.inf, np.nan)
-        found[f"median width over {name}"] = [ratio.median()]
+        found[f"median width over {name}"] = ratio.median()
     return found
 
 
@@ -215,7 +215,7 @@ def table_of(records):
     everything = pd.concat([pooled.assign(response="(all)"), pooled, cells], ignore_index=True)
     keys, table = ["analysis", "population", "response", "observations"], []
     for key, part in everything.groupby(keys):
-        table += rows(dict(zip(keys, key, strict=True)), "Auto", measures(part))
+        table.append(dict(zip(keys, key, strict=True)) | measures(part))
     return table
 
 
