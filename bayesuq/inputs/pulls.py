@@ -10,6 +10,8 @@ from .._arrays import Array
 
 #: The step of a central difference, as a part of a coordinate's standard error.
 _STEP = 1e-3
+#: A term whose slope is below this part of the largest has none but the difference's error.
+_NEGLIGIBLE = 1e-6
 
 
 def inverse_slopes(expected: Callable[[Array], Array], centre: Array, errors: Array) -> Array:
@@ -23,5 +25,8 @@ def inverse_slopes(expected: Callable[[Array], Array], centre: Array, errors: Ar
     with np.errstate(all="ignore"):
         slopes = np.stack([expected(centre + s) - expected(centre - s) for s in steps], axis=-1)
     slopes[~np.isfinite(slopes).all(axis=(1, 2))] = 0.0
-    moves = slopes.any(axis=(0, 2))  # Kept exactly zero, since such a term is used otherwise.
+    sizes = np.abs(slopes).max(axis=(0, 2))
+    moves = (
+        sizes > _NEGLIGIBLE * sizes.max()
+    )  # Kept exactly zero, since such a term is used otherwise.
     return errors[:, None] * np.linalg.pinv(slopes / (2 * _STEP)) * moves

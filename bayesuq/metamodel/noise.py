@@ -155,7 +155,7 @@ def _damped(ratio: Array) -> Array:
 
 
 def best_ridge(basis: Array, weights: Array, y: Array) -> Array:
-    """The matrix that takes responses to coefficients, with the penalty that predicts best."""
+    """The matrix that takes responses to coefficients, with a penalty that predicts well."""
     weighted = basis.T * weights
     if basis.shape[1] == 1:
         return weighted
@@ -163,13 +163,17 @@ def best_ridge(basis: Array, weights: Array, y: Array) -> Array:
     scores = basis[:, 1:] @ vectors
     pulled = (weights * y) @ scores
 
-    def error(ridge: float) -> float:
+    def errors(ridge: float) -> Array:
         shrink = 1 / (eigenvalues + ridge)
         leverage = np.minimum(weights * (1 + scores**2 @ shrink), 0.99)
         residual = y - weights @ y - scores @ (pulled * shrink)
-        return float(weights @ (residual / (1 - leverage)) ** 2)
+        return weights * (residual / (1 - leverage)) ** 2
 
-    shrink = 1 / (eigenvalues + min(_RIDGES, key=error))
+    # The strongest penalty within a standard error of the best, since chance favours weak ones.
+    each = np.array([errors(ridge) for ridge in _RIDGES])
+    worse = each - each[each.sum(axis=1).argmin()]
+    fair = worse.sum(axis=1) <= worse.std(axis=1) * np.sqrt(len(y))
+    shrink = 1 / (eigenvalues + np.array(_RIDGES)[fair][-1])
     return np.vstack([weights, (vectors * shrink) @ (scores.T * weights)])
 
 

@@ -102,7 +102,7 @@ class Surface:
             return np.ones(len(X))
         if self.held_out is not None:
             return self._validated(X)
-        return self._student * max(1.0, self.overconfidence) * self._nearby(X)
+        return self._student * self._overall * self._nearby(X)
 
     @cached_property
     def _held_out_errors(self) -> tuple[Array, Array, Array]:
@@ -121,6 +121,11 @@ class Surface:
             near = np.argpartition(distances, _VALIDATING, axis=1)[:, :_VALIDATING]
             factors.append(squares[near].sum(axis=1) / (variance[near].sum(axis=1) + 1e-300))
         return _HELD_OUT_MARGIN * np.concatenate(factors)
+
+    @property
+    def _overall(self) -> float:
+        """`overconfidence`, as far as it passes 1 by more than its own standard error."""
+        return max(1.0, self.overconfidence - np.sqrt(2 / len(self.X)))
 
     @cached_property
     def _student(self) -> float:

@@ -18,7 +18,7 @@ PROBED, FEWEST_TO_PROBE = 8, 60
 _RECHECKED = 3
 #: Of a stage, at most these parts go to the points that calibration tests, and to the draws that
 #: may be on the wrong side of an end.
-_ANCHORED, _DOUBTFUL = 0.25, 0.5
+_ANCHORED, _DOUBTFUL = 0.25, 0.7
 
 
 def is_deterministic(*ledgers: Ledger) -> bool:

@@ -263,7 +263,7 @@ class Exponential(GammaRate):
     The conjugate prior is ``Prior("Gamma", alpha=, beta=)``.
     """
 
-    tally = tallies.Level()
+    tally = tallies.ExponentialScore()
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.exponential(1 / theta[0], size)

@@ -57,13 +57,25 @@ class Tally(ABC):
 
 
 class Level(Tally):
-    """The value itself: the score of the exponential, the Poisson and the Bernoulli."""
+    """The value itself: the score of the Poisson and the Bernoulli."""
 
     def statistics(self, family: Family, x: Array, at: Theta) -> Sequence[Array]:
         return (x,)
 
     def expected(self, family: Family, theta: Theta, at: Theta) -> Sequence[Any]:
         return family.moments(*theta)[:1]
+
+
+class ExponentialScore(Tally):
+    """The value over its mean, and a curve that is uncorrelated with it and only removes noise."""
+
+    def statistics(self, family: Family, x: Array, at: Theta) -> Sequence[Array]:
+        z = x * at[0]
+        return z, np.exp(-z) + z / 4
+
+    def expected(self, family: Family, theta: Theta, at: Theta) -> Sequence[Any]:
+        mean = at[0] / theta[0]
+        return mean, 1 / (1 + mean) + mean / 4
 
 
 class Moments(Tally):
