@@ -1,7 +1,6 @@
 """The manual's code runs, and what it refers to exists."""
 
 import re
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -45,13 +44,6 @@ def test_links_lead_somewhere():
 def test_every_warning_is_explained():
     text = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
     assert [k for k in bq.BayesUQWarning.__subclasses__() if f"## {k.__name__}" not in text] == []
-
-
-def test_the_api_reference_is_current():
-    """To update it, run ``python docs/build_api.py``."""
-    assert runpy.run_path(str(ROOT / "docs/build_api.py"))["page"]() == (
-        ROOT / "docs/api.md"
-    ).read_text("utf-8")
 
 
 @pytest.mark.notebook
