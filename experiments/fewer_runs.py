@@ -26,9 +26,14 @@ WITHIN = 1.15
 LADDER, START = 15 * 2 ** np.arange(1, 12), 3
 #: The floor takes so many runs, each a mean of as many as this much work allows.
 FLOOR_RUNS, FLOOR_WORK = 600, 12_000
-#: Kinds of input that the baseline lacks.
-NEWER = ("Auto", "Uncertain", "Arrivals", "censored", "counted")
+#: The labels of inputs that the baseline lacks.
+NEWER = ("Auto", "Uncertain", "Arrivals", "ensored", "ounted")
 KINDS = ("generated", "generated, noise from the inputs alone", "system")
+
+
+def is_newer(source):
+    """Whether the baseline lacks this kind of input."""
+    return any(word in source.label for word in NEWER)
 
 
 def generated_seeds(first, count):
@@ -36,7 +41,7 @@ def generated_seeds(first, count):
     seeds, seed = [], first
     while len(seeds) < count:
         problem = generated.problem(seed)
-        if problem.samples_inputs and not any(kind in problem.description for kind in NEWER):
+        if problem.samples_inputs and not any(map(is_newer, problem.model.sources.values())):
             seeds.append(seed)
         seed += 1
     return seeds
@@ -49,6 +54,12 @@ def averaged(simulator, count, vectorized):
     return lambda x, g: np.mean([simulator(x, g) for _ in range(count)])
 
 
+def quiet_model(model):
+    """A generated model that samples its inputs, with the same mean and hardly any noise."""
+    batch = int(np.clip(FLOOR_WORK // model.node.work(), 100, 1500))
+    return replace(model, batch=batch, noise=Noise())
+
+
 def case(kind, name):
     """The simulator, one with the same mean and hardly any noise, and a maker of data."""
     if kind == "system":
@@ -57,7 +68,7 @@ def case(kind, name):
         return plain, quiet, functools.partial(system.generate, OBSERVATIONS)
     problem = generated.problem(name)
     alone = replace(problem.model, batch=1, noise=Noise())
-    quiet = replace(alone, batch=int(np.clip(FLOOR_WORK // alone.node.work(), 100, 1500)))
+    quiet = quiet_model(problem.model)
     model = problem.model if kind == "generated" else alone
     return bq.vectorized(model.simulate), bq.vectorized(quiet.simulate), problem.inputs
 

@@ -21,6 +21,8 @@ STUDIES = (
     "censoring",
     "hard_models",
     "unseen",
+    "fewer_runs",
+    "shares",
     "decisions",
     "targets",
     "comparisons",

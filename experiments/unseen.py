@@ -1,8 +1,7 @@
 """Coverage and width on generated problems that no default was tuned on.
 
 Develop on seeds below 1,000. After a change that was made with the held-out results in view,
-move `FIRST_SEED` on. To compare with an earlier release, first run this script with that release
-installed and ``--methods release``: its records stay in the cache.
+move `FIRST_SEED` on.
 """
 
 import functools
@@ -18,22 +17,26 @@ from generated.plan import planned_groups
 
 import bayesuq as bq
 
-FIRST_SEED, PROBLEMS = 1000, 400
-DATA_SETS = {"bayes": 3, "bootstrap": 2, "release": 4}
+FIRST_SEED, PROBLEMS = 10_000, 400
+#: Each way of analysing: its data sets for a problem, and what it changes in the call.
+METHODS = {
+    "bayes": (2, {}),
+    "bootstrap": (1, {"method": "bootstrap"}),
+    "100-runs": (1, {"runs": 100}),
+    "automatic": (1, {"runs": None}),
+}
 #: Few problems have one family throughout, so later seeds add to each until it has so many.
-PER_FAMILY = 30
+PER_FAMILY = 20
 #: The bootstrap is judged from so many observations.
 FEWEST_FOR_BOOTSTRAP = 10
 
 
 def analysis(label):
     def intervals(simulator, inputs, runs, level, rng):
-        method = "bootstrap" if label == "bootstrap" else "bayes"
-        result = bq.analyze(simulator, inputs, runs=runs, method=method, rng=rng)
+        result = bq.analyze(simulator, inputs, rng=rng, **{"runs": runs} | METHODS[label][1])
         found = dict(zip(("low", "high"), result.interval(level), strict=True))
-        if label != "release":
-            found["plain low"], found["plain high"] = result.interval(level, calibrated=False)
-        return found | {"estimate": result.estimate}
+        found["plain low"], found["plain high"] = result.interval(level, calibrated=False)
+        return found | {"estimate": result.estimate, "runs made": result.runs}
 
     return intervals
 
@@ -56,6 +59,8 @@ def records_of(seed, label, data_sets, cache):
         progress=False,
         rng=seed,
     ).records
+    if records["error"].astype(str).str.contains("is too few").any():
+        return None  # It has more parameters than 100 runs can fit.
     return records.assign(seed=seed, truth=problem.true_mean, **problem.groups)
 
 
@@ -88,6 +93,7 @@ def measures(records):
         low, high = records["plain low"], records["plain high"]
         found["uncalibrated"] = records["truth"].between(low, high).mean()
         found["width over uncalibrated"] = (width(records) / (high - low)).median()
+        found["median runs"] = records["runs made"].median()
     return found
 
 
@@ -95,36 +101,14 @@ def width(records):
     return (records["high"] - records["low"]).astype(float)
 
 
-def stored(path):
-    """The records in one problem's checkpoint."""
-    records = pd.read_json(path, lines=True, precise_float=True).iloc[1:]
-    return records.assign(seed=int(path.stem.partition("-")[2]))
-
-
-def against_release(ours, release):
-    """Both on the same data; widths only on problems where the release covered every time."""
-    ours, release = (one.set_index(["seed", "repetition"]) for one in (ours, release))
-    truth = ours["truth"].groupby("seed").first()
-    truth = truth.reindex(release.index.get_level_values("seed")).to_numpy()
-    covered = (release["low"] <= truth) & (truth <= release["high"])
-    ratio = (width(ours) / width(release)[covered.groupby("seed").transform("all")]).dropna()
-    return {
-        "release's coverage": covered.mean(),
-        "release's problems": release.index.get_level_values("seed").nunique(),
-        "width over release's": ratio.median(),
-    }
-
-
-def table_of(records, seeds, release):
+def table_of(records, seeds):
     rows = []
     for label, own in records.items():
         main = own[own["seed"].isin(seeds)]
         rows.append({"method": label, "grouping": "all", "group": "all", **measures(main)})
-        if label == "bayes" and release is not None:
-            rows[-1] |= against_release(main, release)
-        for grouping, groups in generated.GROUPS.items() if label == "bayes" else ():
+        for grouping in generated.GROUPS if label == "bayes" else ("shape", "noise"):
             used = own if grouping == "family" else main
-            for group in groups:
+            for group in generated.GROUPS[grouping]:
                 if len(part := used[used[grouping] == group]):
                     cell = {"method": label, "grouping": grouping, "group": group}
                     rows.append(cell | measures(part))
@@ -132,7 +116,7 @@ def table_of(records, seeds, release):
 
 
 if __name__ == "__main__":
-    args, records = options(__doc__, methods=("bayes", "bootstrap")), {}
+    args, records = options(__doc__, methods=tuple(METHODS)), {}
     seeds = range(3) if args.quick else range(FIRST_SEED, FIRST_SEED + PROBLEMS)
     cache = None if args.quick else args.cache
     if cache:
@@ -140,9 +124,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(args.workers) as pool:
         for label in args.methods:
             wanted = [*seeds, *(further_seeds(seeds) if label == "bayes" and cache else ())]
-            count = 1 if args.quick else args.repetitions or DATA_SETS[label]
+            count = 1 if args.quick else args.repetitions or METHODS[label][0]
             run = functools.partial(records_of, label=label, data_sets=count, cache=cache)
             records[label] = pd.concat(pool.map(run, wanted))
-    files = sorted(cache.glob("release-*.jsonl")) if cache else []
-    release = pd.concat(map(stored, files)) if files else None
-    save(args, "unseen", table_of(records, seeds, release))
+    save(args, "unseen", table_of(records, seeds))

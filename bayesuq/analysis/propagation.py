@@ -33,6 +33,8 @@ _LEAST_KEPT = 0.1
 _EXPANSION_TERMS = (100, 400)
 #: No other form of the metamodel is tried if its own terms miss at most this share of the variance.
 _NEGLIGIBLE = 0.01
+#: Unexplained variation matters from this part of the draws' spread.
+_MUCH_UNEXPLAINED = 0.15
 #: The noise cannot be estimated from fewer repeated runs.
 _FEWEST_REPEATS = 3
 
@@ -139,11 +141,23 @@ class Propagation:
         return self.to_output(self.latent + sd * noise)
 
     def to_output(self, latent: Array) -> Array:
-        """Latent values as outputs; by default within any bound at which the runs pile up."""
+        """Latent values as outputs; by default within `bounds`."""
         outputs = self.surface.link.to_output(latent)
         if self.procedure.mixture_interval:
-            return np.clip(outputs, *self.surface.runs.bounds)
+            return np.clip(outputs, *self.bounds)
         return outputs
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Outputs that the response cannot pass: those at which the runs pile up, if any.
+
+        What the coordinates leave unexplained is taken as normal, but was seen only among the
+        draws. Where it matters, its tails must not carry an end beyond every single run.
+        """
+        runs = self.surface.runs
+        if self.unexplained > (_MUCH_UNEXPLAINED * self.spread) ** 2:
+            return runs.lowest, runs.highest
+        return runs.bounds
 
     @cached_property
     def tail_ratio(self) -> float:
