@@ -19,15 +19,43 @@ WITHOUT_DATA = (
 
 
 class InputError(ValueError):
-    """Data or settings that cannot be analysed. The message names the cause and the remedy."""
+    """Data or settings that cannot be analysed. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> bq.Study({"repair": bq.Exponential([2.1, -0.4, 3.3])})
+    Traceback (most recent call last):
+    bayesuq.errors.InputError: Input 'repair': ...
+    """
 
 
 class FileError(ValueError):
-    """A file that cannot be read as asked, or must not be overwritten."""
+    """A file that cannot be read as asked, or must not be overwritten.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("service.csv").write_text("day;minutes\\n1;1,500\\n2;2,250\\n3;soon\\n")
+    >>> bq.read_data("service.csv")
+    Traceback (most recent call last):
+    bayesuq.errors.FileError: service.csv, line 4, column 'minutes': ...
+    """
 
 
 class BayesUQWarning(UserWarning):
-    """Base of every warning of this package."""
+    """Base of every warning of this package.
+
+    Examples
+    --------
+    Each category of `bayesuq.errors` is a subclass, and can be silenced alone:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", bq.errors.SmallSampleWarning)
+    ...     draws = bq.Normal([9.1, 10.4, 11.9]).draw(100, method="bootstrap", rng=1)
+    >>> [type(note).__name__ for note in draws.warnings]
+    ['SmallSampleWarning']
+    """
 
 
 class FitWarning(BayesUQWarning):

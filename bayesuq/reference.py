@@ -42,6 +42,16 @@ class Interval:
 
     ``input_share`` is the part of the variance between resamples that is not simulation noise;
     NaN where the method cannot tell.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> def job(x, rng):
+    ...     return x["time"].sample(10).mean()
+    >>> interval = bq.reference.conditional(job, inputs, runs=100, rng=1)
+    >>> low, high = interval
+    >>> low < interval.estimate < high, interval.runs
+    (True, 100)
     """
 
     estimate: float
@@ -64,7 +74,19 @@ def conditional(
     workers: int | None = None,
     rng: Seed = None,
 ) -> Interval:
-    """The t interval from all runs at the point estimates. It ignores input uncertainty."""
+    """The t interval from all runs at the point estimates. It ignores input uncertainty.
+
+    Examples
+    --------
+    Ten observations leave this mean between about 1.2 and 4.2, which the interval does not show:
+
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> def job(x, rng):
+    ...     return x["time"].sample(10).mean()
+    >>> low, high = bq.reference.conditional(job, inputs, runs=200, rng=1)
+    >>> high - low < 0.3
+    True
+    """
     runs, level, entropy = (
         whole("runs", runs, 2, MAX_RUNS),
         fraction("level", level),
@@ -93,6 +115,15 @@ def direct(
 
     The runs are shared equally among ``draws`` draws (or as many as there are runs), and the
     interval is the percentiles of their means. Simulation noise makes it too wide.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> def job(x, rng):
+    ...     return x["time"].sample(10).mean()
+    >>> low, high = bq.reference.direct(job, inputs, runs=200, draws=100, rng=1)
+    >>> low < 1.5 and high > 2.5
+    True
     """
     choose("method", method, METHODS)
     runs, level, entropy = (
@@ -124,6 +155,15 @@ def shrinkage(
 
     ``runs`` are shared among ``draws`` resamples, at least two each, and their spread is shrunk
     to remove the simulation noise. The centre takes ``m ** 1.1`` further runs on the data.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> def job(x, rng):
+    ...     return x["time"].sample(10).mean()
+    >>> low, high = bq.reference.shrinkage(job, inputs, runs=200, draws=100, rng=1)
+    >>> low < 1.5 and high > 2.5
+    True
     """
     runs, level, entropy = (
         whole("runs", runs, 2 * _FEWEST_DRAWS, MAX_RUNS),
@@ -195,6 +235,16 @@ def ng_chick(result: Result, extra: Any = ()) -> pd.DataFrame:
     -------
     DataFrame
         A row an input: ``main``, and a column for each count in ``extra``.
+
+    Examples
+    --------
+    Twice the data halve the variance:
+
+    >>> inputs = {"time": bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6, 9.7])}
+    >>> result = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=30, rng=1)
+    >>> table = bq.reference.ng_chick(result, [6])
+    >>> print(table.loc["time", 6] / table.loc["time", "main"])
+    0.5
     """
     propagation, values = result.findings.propagation, result.findings.design.values
     space = propagation.space
@@ -209,6 +259,16 @@ def song_nelson(result: Result, extra: Any = ()) -> pd.DataFrame:
     The response is linear in each input's mean and variance, whose covariance comes from the
     bootstrap. The value of data is the derivative by the number of observations, times the
     extra count, so it overstates large purchases. The table is that of `ng_chick`.
+
+    Examples
+    --------
+    Twice the data are said to remove all the variance:
+
+    >>> inputs = {"time": bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6, 9.7])}
+    >>> result = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=30, rng=1)
+    >>> table = bq.reference.song_nelson(result, [6])
+    >>> print(table.loc["time", 6] / table.loc["time", "main"])
+    1.0
     """
     propagation, values = result.findings.propagation, result.findings.design.values
     space, design, resampled = propagation.space, [], []

@@ -38,6 +38,15 @@ class Result:
     output : str
     runs, failed_runs : int
         The runs that were used, and those that failed and were skipped.
+
+    Examples
+    --------
+    Here the output is twice the input's mean, so the interval is twice the data's t interval:
+
+    >>> inputs = {"time": bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6, 9.7])}
+    >>> result = bq.analyze(lambda x, rng: 2 * x["time"].mean, inputs, runs=30, rng=1)
+    >>> round(result.estimate), np.round(result.interval())
+    (20, array([17., 23.]))
     """
 
     def __init__(self, study: Study | ScenarioStudy, findings: Findings) -> None:

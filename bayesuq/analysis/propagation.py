@@ -52,6 +52,13 @@ class Variance:
     central : float
         1, unless a few draws dominate the variance. Variances are then taken over this central
         fraction of each parameter's draws.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6, 9.7])}
+    >>> variance = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=30, rng=1).variance
+    >>> round(variance.input / variance.total, 2)  # Without noise, only more data would help.
+    1.0
     """
 
     input: float

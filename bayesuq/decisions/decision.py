@@ -33,6 +33,13 @@ class BatchDecision:
         The same four figures for the quantity that takes the maximum-likelihood estimate for the
         truth. If there is no such estimate, it takes the posterior median.
     warnings : tuple of BayesUQWarning
+
+    Examples
+    --------
+    >>> costs = bq.BatchCosts(demand=20, unit=1, shortage=50)
+    >>> decision = bq.size_batch(bq.Known("beta", alpha=1, beta=1), costs)
+    >>> round(decision.quantity), round(decision.shortfall_probability, 2)
+    (100, 0.2)
     """
 
     quantity: float

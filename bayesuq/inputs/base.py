@@ -34,6 +34,12 @@ class Draws:
     diagnostics : dict
         The sampler and, unless draws are exact, R-hat, effective size, divergences and Pareto k.
     warnings : tuple of BayesUQWarning
+
+    Examples
+    --------
+    >>> draws = bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6]).draw(1000, rng=1)
+    >>> draws.parameters, draws.values.shape
+    (('mean', 'sd'), (1000, 2))
     """
 
     parameters: tuple[str, ...]
@@ -55,6 +61,14 @@ class Distribution:
     arrays, each with a number for every value and a mean of exactly zero. Their sums over what a
     run draws remove noise from its outputs. A ``bulky`` value, such as a whole day of arrivals, is
     not drawn before it is asked for.
+
+    Examples
+    --------
+    >>> def roll(rng, size):
+    ...     return rng.integers(1, 7, size)
+    >>> die = bq.Distribution({"sides": 6}, mean=3.5, generate=roll)
+    >>> die.generate(np.random.default_rng(1), 4).shape
+    (4,)
     """
 
     params: dict[str, Any]
@@ -126,6 +140,25 @@ class Input(ABC):
     The others have defaults, and tell the later stages what else the input can do. Data are
     checked on first use, not on construction, so that the error can carry the name that the
     input has in its study.
+
+    Examples
+    --------
+    One unknown number that is equally likely anywhere between 0 and 1:
+
+    >>> class Share(bq.Input):
+    ...     parameters = ("value",)
+    ...
+    ...     def sample_parameters(self, count, method, procedure, rng):
+    ...         return bq.Draws(self.parameters, rng.random((count, 1)))
+    ...
+    ...     def distribution(self, values):
+    ...         value = float(values[0])
+    ...         return bq.Distribution({"value": value}, value, lambda _, n: np.full(n, value))
+    ...
+    ...     def record(self):
+    ...         return {}
+    >>> Share().draw(500, rng=1).values.shape
+    (500, 1)
     """
 
     #: Whether distributions with equal coordinates can still differ.

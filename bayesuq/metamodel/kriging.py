@@ -30,6 +30,13 @@ class LeaveOneOut:
         Of the prediction.
     noise : ndarray
         The variance of the observation.
+
+    Examples
+    --------
+    >>> X = np.linspace(0, 3, 12)[:, None]
+    >>> check = bq.StochasticKriging().fit(X, np.sin(X[:, 0])).leave_one_out()
+    >>> np.allclose(check.predicted, check.observed, atol=0.05)
+    True
     """
 
     observed: Array

@@ -29,6 +29,16 @@ class InformationPlan:
     perfect, perfect_error : float
         The value of knowing everything, which no plan can pass, and its standard error. All
         amounts are money.
+
+    Examples
+    --------
+    >>> inputs = {"demand": bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6, 9.7])}
+    >>> def cost(x, rng, fee, rate):
+    ...     return fee + rate * x["demand"].mean
+    >>> tariffs = {"flat": {"fee": 21, "rate": 0}, "metered": {"fee": 0, "rate": 2}}
+    >>> comparison = bq.compare(cost, inputs, tariffs, runs=60, rng=1)
+    >>> comparison.plan_data({"demand": 5}).decide_now  # One observation costs more than a mistake.
+    True
     """
 
     best: Name

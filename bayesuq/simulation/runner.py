@@ -36,6 +36,14 @@ class SimulationError(RuntimeError):
         In a comparison, the scenario that was being run.
     study : Study or None
         The study, with its finished runs; calling its ``run`` again continues.
+
+    Examples
+    --------
+    >>> try:
+    ...     bq.analyze(lambda x, rng: 1 / 0, {"time": bq.Exponential([2.1, 0.7, 3.4])}, rng=1)
+    ... except bq.SimulationError as error:
+    ...     print(list(error.parameters["time"]))
+    ['rate']
     """
 
     run: int | None = None

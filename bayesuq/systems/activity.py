@@ -30,7 +30,14 @@ PARAMETERS = dict(
 
 
 def activity_network() -> System:
-    """The time to finish a project of five dependent exponential tasks: 15 parameters."""
+    """The time to finish a project of five dependent exponential tasks: 15 parameters.
+
+    Examples
+    --------
+    >>> system = bq.systems.activity_network()
+    >>> round(system.true_mean, 2), len(system.inputs(10, rng=1))
+    (27.55, 1)
+    """
     true_mean = float(_response(PARAMETERS, _TRUTH_POINTS)[0])
     return System("activity_network", _simulate, _generate, true_mean, PARAMETERS, _response)
 

@@ -35,6 +35,12 @@ def biomanufacturing() -> System:
     """Fermentation and purification: the protein from a batch, or none if it is too impure.
 
     A replication is the mean of two batches. There are 8 inputs with 14 parameters.
+
+    Examples
+    --------
+    >>> system = bq.systems.biomanufacturing()
+    >>> round(system.true_mean, 2), len(system.inputs(10, rng=1))
+    (122.16, 8)
     """
     parameters = {f"{name}.sd": sd for name, sd in RESIDUALS.items()}
     for table, names in ((NORMALS, Normal.names), (RATIOS, Uniform.names)):

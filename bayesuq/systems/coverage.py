@@ -57,6 +57,14 @@ class Coverage:
         ``scenario`` less the first, with its ``truth``, and the comparison's ``best`` and
         ``could_be_best``.
     true_mean, level : float
+
+    Examples
+    --------
+    >>> coverage = bq.systems.coverage_study(
+    ...     bq.systems.mm1k(), ["conditional"], observations=10, runs=5, repetitions=3, rng=1
+    ... )
+    >>> coverage.records[["low", "high"]].shape, round(coverage.true_mean, 3)
+    ((3, 2), 0.753)
     """
 
     records: pd.DataFrame
@@ -144,6 +152,22 @@ def coverage_study(
         A file with a line of JSON for each analysis. A later call does only what it lacks, and
         may ask for more repetitions, sizes or methods. Systems and functions are known by name
         only: after changing one, use a new file.
+
+    Examples
+    --------
+    The usual interval ignores that five observations are few, and so it mostly misses:
+
+    >>> system = bq.systems.System(
+    ...     "mean time",
+    ...     simulator=bq.vectorized(lambda x, rng, n: x["time"].sample(n)),
+    ...     generate=lambda m, rng: {"time": bq.Exponential(rng.exponential(2.0, m))},
+    ...     true_mean=2.0,
+    ... )
+    >>> records = bq.systems.coverage_study(
+    ...     system, ["conditional"], observations=5, runs=1000, repetitions=10, rng=1
+    ... ).records
+    >>> print(((records["low"] < 2) & (2 < records["high"])).mean() < 0.5)
+    True
 
     References
     ----------

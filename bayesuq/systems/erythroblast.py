@@ -89,6 +89,13 @@ def total_biomass(x: Any, rng: np.random.Generator, n: int) -> Array:
 
 
 def cell_culture() -> System:
-    """The erythroblast system. Its one input is ``"culture"``, and an observation is a batch."""
+    """The erythroblast system. Its one input is ``"culture"``, and an observation is a batch.
+
+    Examples
+    --------
+    >>> system = bq.systems.cell_culture()
+    >>> round(system.true_mean, 1), len(system.inputs(10, rng=1))
+    (10.5, 1)
+    """
     parameters = {f"culture.{name}": value for name, value in TRUTH.items()}
     return System("cell_culture", total_biomass, _inputs, TRUE_MEAN, parameters)

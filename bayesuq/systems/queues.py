@@ -33,6 +33,12 @@ def mm1k(*, published_priors: bool = False) -> System:
 
     A replication is 100 admitted customers after 100 of warm-up. It starts in the steady state,
     so that its mean is the closed form at any rates.
+
+    Examples
+    --------
+    >>> system = bq.systems.mm1k()
+    >>> round(system.true_mean, 3), len(system.inputs(10, rng=1))
+    (0.753, 2)
     """
     prior = Prior("Gamma", alpha=1, beta=1) if published_priors else None
     generate = functools.partial(_mm1k_data, prior)
@@ -69,6 +75,12 @@ def mg1k() -> System:
     """The M/G/1/10 queue of Song, Lam and Barton, with both inputs `Empirical`.
 
     The output is the mean time in system of the first 20 admitted customers, from empty.
+
+    Examples
+    --------
+    >>> inputs = bq.systems.mg1k().inputs(50, rng=1)
+    >>> [type(one).__name__ for one in inputs.values()]
+    ['Empirical', 'Empirical']
     """
     return System("mg1k", _mg1k, _mg1k_data, MG1K_MEAN, {"arrival.rate": MG1K_RATE})
 
@@ -93,6 +105,12 @@ def queueing_network() -> System:
     The routing is a reconstruction. Arrivals enter station 1, and go on to 2 or else 3; from 2
     to 4 or else 3; from 3 to 4 or else 3 again; and leave after 4. A replication averages 20
     time units after 200 of warm-up, so it is finite even when the network is unstable.
+
+    Examples
+    --------
+    >>> system = bq.systems.queueing_network()
+    >>> round(system.true_mean, 2), len(system.inputs(10, rng=1))
+    (12.67, 8)
     """
     parameters = {f"{name}.p": p for name, p in ROUTES.items()}
     for name, mean in MEANS.items():
@@ -121,7 +139,16 @@ def _loads(parameters: Parameters) -> Array:
 
 
 def network_instability(parameters: Parameters) -> float:
-    """The fraction of rows of parameters, such as `Result.draws`, that overload the network."""
+    """The fraction of rows of parameters, such as `Result.draws`, that overload the network.
+
+    Examples
+    --------
+    >>> true = bq.systems.queueing_network().parameters
+    >>> rows = {name: np.array([value, value]) for name, value in true.items()}
+    >>> rows["station1.scale"][1] *= 2  # In the second row, this station cannot keep up.
+    >>> bq.systems.network_instability(rows)
+    0.5
+    """
     return float((_loads(parameters) >= 1).any(axis=0).mean())
 
 

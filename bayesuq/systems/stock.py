@@ -37,6 +37,11 @@ def inventory(*, published_priors: bool = False) -> System:
 
     A replication is 100 periods after 100 of warm-up. Stock is counted after deliveries and
     before demand, which gives the paper's mean ``Q / 2 + R - demand * lead time`` exactly.
+
+    Examples
+    --------
+    >>> len(bq.systems.inventory().inputs(10, rng=1))
+    5
     """
     generate = functools.partial(_generate, published_priors)
     return System(

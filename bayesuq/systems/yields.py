@@ -39,6 +39,12 @@ class EngineerToOrder:
     attributes : tuple of float
         The features of the product.
     costs : BatchCosts
+
+    Examples
+    --------
+    >>> truth = bq.systems.EngineerToOrder()
+    >>> truth.product, sorted(truth.data(5, rng=1))
+    ({'x1': 0.87, 'x2': -0.062}, ['x1', 'x2', 'yield'])
     """
 
     coefficients: tuple[float, ...] = (0.275, -0.035, 0.025)
@@ -114,6 +120,12 @@ def engineer_to_order(
 
     The input is a beta regression on two features, fitted by ``method``. A study of it must use
     that same method.
+
+    Examples
+    --------
+    >>> (fitted,) = bq.systems.engineer_to_order(method="bootstrap").inputs(8, rng=1).values()
+    >>> fitted.parameters
+    ('alpha', 'beta')
     """
     choose("method", method, METHODS)
     truth = EngineerToOrder()

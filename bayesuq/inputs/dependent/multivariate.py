@@ -33,6 +33,12 @@ class MultivariateNormal(Input):
     prior : Prior, optional
         ``Prior("NormalInverseWishart", mu=, kappa=, nu=, psi=)``. The default prior is unit-free,
         and gives every weighted sum of the means its exact t interval.
+
+    Examples
+    --------
+    >>> sales = {"rings": [12, 15, 9, 14, 11, 17], "chains": [30, 36, 27, 31, 29, 40]}
+    >>> bq.MultivariateNormal(sales).draw(100, rng=1).values.shape  # 2 means, 2 sds, 1 correlation
+    (100, 5)
     """
 
     invertible = True

@@ -27,7 +27,14 @@ _PEAKS = np.linspace(0, 1, 21)
 
 
 class Beta(Family):
-    """Proportions strictly between 0 and 1, with parameters ``alpha`` and ``beta``."""
+    """Proportions strictly between 0 and 1, with parameters ``alpha`` and ``beta``.
+
+    Examples
+    --------
+    >>> yields = bq.Beta([0.81, 0.74, 0.88, 0.79, 0.83])
+    >>> yields.draw(100, method="bootstrap", rng=1).parameters
+    ('alpha', 'beta')
+    """
 
     tally = tallies.BetaScore()
     names = ("alpha", "beta")
@@ -206,6 +213,12 @@ class Uniform(_Ends):
     within : (float, float), optional
         Limits that the quantity cannot pass, such as ``(0, 1)`` for a proportion. The
         posterior, or the bootstrap's distribution, is truncated to ends within them.
+
+    Examples
+    --------
+    >>> kept = bq.Uniform([0.91, 0.97, 0.88, 0.99, 0.94], within=(0, 1))
+    >>> print(kept.draw(100, rng=1).to_frame()["high"].between(0.99, 1).all())
+    True
     """
 
     tally = tallies.MomentsOnly()
@@ -262,6 +275,12 @@ class Triangular(_Ends):
 
     It takes the arguments of `Uniform`. Moment matching uses the skewness for the mode; a
     skewness beyond a triangle's puts the mode at an end.
+
+    Examples
+    --------
+    >>> days = bq.Triangular([4.2, 5.1, 5.5, 6.0, 6.4, 8.3], within=(0, np.inf))
+    >>> days.draw(100, method="bootstrap", rng=1).parameters
+    ('low', 'mode', 'high')
     """
 
     tally = tallies.MomentsOnly()

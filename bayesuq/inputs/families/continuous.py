@@ -119,6 +119,13 @@ class Normal(_NormalOnScale):
         alpha=, beta=)``, without ``mu`` and ``kappa`` when the mean is known.
     mean : float, optional
         The mean, if it is known: 0 for residuals. Only ``sd`` is then uncertain.
+
+    Examples
+    --------
+    >>> bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6]).parameters
+    ('mean', 'sd')
+    >>> bq.Normal([-0.3, 0.1, 0.4, -0.2], mean=0).parameters
+    ('sd',)
     """
 
     names = ("mean", "sd")
@@ -194,6 +201,12 @@ class LogNormal(_NormalOnScale):
     """Positive observations whose logarithm is normal with mean ``mu`` and sd ``sigma``.
 
     The conjugate prior is that of `Normal`, for the logarithms.
+
+    Examples
+    --------
+    >>> draws = bq.LogNormal(np.exp([0.6, 0.8, 1.0, 1.2, 1.4])).draw(rng=1).to_frame()
+    >>> print(draws["mu"].median().round(1))
+    1.0
     """
 
     names = ("mu", "sigma")
@@ -261,6 +274,14 @@ class Exponential(GammaRate):
     """Times between random events, with parameter ``rate``. Zeros are allowed.
 
     The conjugate prior is ``Prior("Gamma", alpha=, beta=)``.
+
+    Examples
+    --------
+    Five gaps with a mean of 2 leave the rate, about 0.5, wide open:
+
+    >>> rates = bq.Exponential([2.1, 0.7, 3.4, 1.2, 2.6]).draw(rng=1).values
+    >>> np.quantile(rates, [0.025, 0.975]).round(1)
+    array([0.2, 1. ])
     """
 
     tally = tallies.ExponentialScore()

@@ -199,6 +199,12 @@ class NegativeBinomial(Family):
     """Counts that vary more than a Poisson: variance ``mean + mean**2 / size``.
 
     Moment matching takes a variance at or below the mean as the Poisson limit.
+
+    Examples
+    --------
+    >>> orders = bq.NegativeBinomial([0, 7, 2, 15, 1, 4, 9, 0, 3, 11])
+    >>> orders.draw(100, method="bootstrap", rng=1).parameters
+    ('mean', 'size')
     """
 
     tally = tallies.MomentsOnly()

@@ -35,7 +35,14 @@ class _ShapeScale(Family):
 
 
 class Gamma(_ShapeScale):
-    """Positive observations, such as service times, with parameters ``shape`` and ``scale``."""
+    """Positive observations, such as service times, with parameters ``shape`` and ``scale``.
+
+    Examples
+    --------
+    >>> service = bq.Gamma([2.9, 3.6, 2.2, 4.4, 3.1, 2.5])
+    >>> service.draw(100, method="bootstrap", rng=1).parameters
+    ('shape', 'scale')
+    """
 
     tally = tallies.GammaScore()
 
@@ -93,7 +100,16 @@ def _weibull_cv(shape: Any) -> Any:
 
 
 class Weibull(_ShapeScale):
-    """Positive observations, such as lifetimes, with parameters ``shape`` and ``scale``."""
+    """Positive observations, such as lifetimes, with parameters ``shape`` and ``scale``.
+
+    Examples
+    --------
+    Four units have failed, and two were still running after 900 hours:
+
+    >>> life = bq.Weibull([310, 480, 620, 850, 900, 900], censored=[False] * 4 + [True] * 2)
+    >>> life.parameters, life.observations
+    (('shape', 'scale'), 6)
+    """
 
     tally = tallies.WeibullScore()
 

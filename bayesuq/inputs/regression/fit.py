@@ -32,6 +32,13 @@ class BetaRegressionFit:
     diagnostics : dict
         The sampler and, unless draws are exact, R-hat, effective size, divergences and Pareto k.
     warnings : tuple of BayesUQWarning
+
+    Examples
+    --------
+    >>> runs = {"temp": [250, 270, 290, 310, 330], "yield": [0.41, 0.52, 0.47, 0.58, 0.55]}
+    >>> fit = bq.BetaRegression(runs, features=["temp"]).fit("mle")
+    >>> fit.observations, fit.at({"temp": 300}).parameters
+    (5, ('alpha', 'beta'))
     """
 
     method: str
