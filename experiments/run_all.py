@@ -26,6 +26,7 @@ STUDIES = (
     "decisions",
     "targets",
     "comparisons",
+    "two_intervals",
 )
 BENCHMARKS = ("benchmark", "benchmark_batch_size", "benchmark_compare")
 
