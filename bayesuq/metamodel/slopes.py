@@ -116,11 +116,14 @@ def signal_with(X: Array, y: Array, noise: Array, slopes: Slopes) -> float | Non
     """
     d = X.shape[1]
     basis = np.hstack([X, 0.5 * (softened(X) ** 2 - 1)])
-    prior = np.diag(np.repeat([d, d / _CURVED], d))
+    prior_sd = np.repeat([d, d / _CURVED], d) ** -0.5
     rows = slopes.quadratic(X)
 
     def posterior(gram: Array, cross: Array) -> tuple[Array, Array]:
-        covariance = np.linalg.inv(gram + prior)
+        # Added to nearly exact evidence, the prior would be lost in rounding.
+        values, vectors = np.linalg.eigh(gram * np.outer(prior_sd, prior_sd))
+        root = prior_sd[:, None] * vectors / np.sqrt(1 + np.maximum(values, 0.0))
+        covariance = root @ root.T
         return covariance @ cross, covariance
 
     rest = 0.5
@@ -135,8 +138,10 @@ def signal_with(X: Array, y: Array, noise: Array, slopes: Slopes) -> float | Non
     proven = max(rest - 2 * np.sqrt(2 / (weights @ weights)), 0.0)
 
     gap, spread = slopes.values - rows @ found, rows @ covariance @ rows.T
-    spread += np.eye(len(gap)) + _ALLOWED**2 * (rows * (found @ found / d)) @ rows.T
-    if special.chdtrc(len(gap), gap @ np.linalg.solve(spread, gap)) < _CONTRADICTED:
+    spread += _ALLOWED**2 * (rows * (found @ found / d)) @ rows.T
+    values, vectors = np.linalg.eigh(spread)  # The evidence adds its own unit variance.
+    distance = np.sum((gap @ vectors) ** 2 / (1 + np.maximum(values, 0.0)))
+    if special.chdtrc(len(gap), distance) < _CONTRADICTED:
         return None
     found, covariance = posterior(design[0] + rows.T @ rows, design[1] + rows.T @ slopes.values)
     sizes = found**2 + covariance.diagonal() / 2
