@@ -26,14 +26,9 @@ WITHIN = 1.15
 LADDER, START = 15 * 2 ** np.arange(1, 12), 3
 #: The floor takes so many runs, each a mean of as many as this much work allows.
 FLOOR_RUNS, FLOOR_WORK = 600, 12_000
-#: The labels of inputs that the baseline lacks.
-NEWER = ("Auto", "Uncertain", "Arrivals", "ensored", "ounted")
+#: The generator's modules with kinds of input that the baseline lacks.
+NEWER = ("generated.incomplete", "generated.irregular", "generated.stated")
 KINDS = ("generated", "generated, noise from the inputs alone", "system")
-
-
-def is_newer(source):
-    """Whether the baseline lacks this kind of input."""
-    return any(word in source.label for word in NEWER)
 
 
 def generated_seeds(first, count):
@@ -41,7 +36,8 @@ def generated_seeds(first, count):
     seeds, seed = [], first
     while len(seeds) < count:
         problem = generated.problem(seed)
-        if problem.samples_inputs and not any(map(is_newer, problem.model.sources.values())):
+        modules = {type(source).__module__ for source in problem.model.sources.values()}
+        if problem.samples_inputs and modules.isdisjoint(NEWER):
             seeds.append(seed)
         seed += 1
     return seeds
