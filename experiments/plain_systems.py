@@ -30,11 +30,11 @@ def finite_queue(x, room, skipped, counted, with_service):
 
 
 def mm1k(x, rng):
-    return finite_queue(x, queues.CAPACITY, queues.CUSTOMERS, queues.CUSTOMERS, False)
+    return finite_queue(x, room=20, skipped=100, counted=100, with_service=False)
 
 
 def mg1k(x, rng):
-    return finite_queue(x, queues.MG1K_CAPACITY, 0, queues.MG1K_CUSTOMERS, True)
+    return finite_queue(x, room=10, skipped=0, counted=20, with_service=True)
 
 
 def activity_network(x, rng):
