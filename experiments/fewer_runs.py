@@ -20,7 +20,7 @@ from generated.noise import Noise
 
 import bayesuq as bq
 
-FIRST_SEED, PROBLEMS, DATA_SETS, OBSERVATIONS = 10_000, 24, 3, 50
+FIRST_SEED, PROBLEMS, DATA_SETS, OBSERVATIONS = 10_000, 20, 3, 50
 WITHIN = 1.15
 #: The budgets that are tried, from the middle outwards until the limit is crossed.
 LADDER, START = 15 * 2 ** np.arange(1, 12), 3

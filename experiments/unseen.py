@@ -18,12 +18,12 @@ from generated.plan import planned_groups
 import bayesuq as bq
 
 FIRST_SEED, PROBLEMS = 10_000, 400
-#: Each way of analysing: its data sets for a problem, and what it changes in the call.
+#: Each way of analysing: its problems, its data sets for each, and what it changes in the call.
 METHODS = {
-    "bayes": (2, {}),
-    "bootstrap": (1, {"method": "bootstrap"}),
-    "100-runs": (1, {"runs": 100}),
-    "automatic": (1, {"runs": None}),
+    "bayes": (PROBLEMS, 2, {}),
+    "bootstrap": (200, 1, {"method": "bootstrap"}),
+    "100-runs": (PROBLEMS, 1, {"runs": 100}),
+    "automatic": (200, 1, {"runs": None}),
 }
 #: Few problems have one family throughout, so later seeds add to each until it has so many.
 PER_FAMILY = 20
@@ -33,7 +33,7 @@ FEWEST_FOR_BOOTSTRAP = 10
 
 def analysis(label):
     def intervals(simulator, inputs, runs, level, rng):
-        result = bq.analyze(simulator, inputs, rng=rng, **{"runs": runs} | METHODS[label][1])
+        result = bq.analyze(simulator, inputs, rng=rng, **{"runs": runs} | METHODS[label][2])
         found = dict(zip(("low", "high"), result.interval(level), strict=True))
         found["plain low"], found["plain high"] = result.interval(level, calibrated=False)
         return found | {"estimate": result.estimate, "runs made": result.runs}
@@ -123,8 +123,11 @@ if __name__ == "__main__":
         cache.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(args.workers) as pool:
         for label in args.methods:
-            wanted = [*seeds, *(further_seeds(seeds) if label == "bayes" and cache else ())]
-            count = 1 if args.quick else args.repetitions or METHODS[label][0]
+            wanted = [
+                *seeds[: METHODS[label][0]],
+                *(further_seeds(seeds) if label == "bayes" and cache else ()),
+            ]
+            count = 1 if args.quick else args.repetitions or METHODS[label][1]
             run = functools.partial(records_of, label=label, data_sets=count, cache=cache)
             records[label] = pd.concat(pool.map(run, wanted))
     save(args, "unseen", table_of(records, seeds))

@@ -192,12 +192,14 @@ def fit_surface(
     *,
     regularised: bool = True,
     unexplained: bool = False,
+    interim: bool = False,
 ) -> Surface:
     """Fit the response surface.
 
     The plain fit weighs each point by its own sample variance. The ``regularised`` one smooths
     the variances, and works on whichever scale predicts left-out points best. ``unexplained``
-    says that points with equal coordinates are expected to differ.
+    says that points with equal coordinates are expected to differ. An ``interim`` fit, which
+    only places runs, takes fewer of a deterministic model's points.
     """
     with small_problem(len(X)):
         if not regularised:
@@ -220,7 +222,8 @@ def fit_surface(
             runs.means,
             lambda rows: _fit_best(X[rows], runs.at(rows), None, unexplained),
             lambda fitted: fitted.link.to_output(fitted.mean(X)),
-            unexplained,
+            even=unexplained,
+            rough=interim,
         )
         others = np.setdiff1d(np.arange(len(X)), rows)
         others = others[:: 1 + len(others) // _MOST_HELD_OUT]

@@ -18,18 +18,23 @@ Fit = TypeVar("Fit")
 _FIRST, _PER_COORDINATE = 120, 4
 #: While the other points are missed by more than each of these parts of the response's spread,
 #: so many more join the fit.
-_TOLERANCES, _MORE = (0.005, 0.03), 120
+_TOLERANCES, _MORE = (0.005, 0.03), 90
 #: Errors beyond these quantiles of the response move no interval, and do not count.
 _TAILS = (0.005, 0.995)
 
 
 def thinned(
-    X: Array, y: Array, fit: Callable[[Array], Fit], predict: Callable[[Fit], Array], even: bool
+    X: Array,
+    y: Array,
+    fit: Callable[[Array], Fit],
+    predict: Callable[[Fit], Array],
+    even: bool,
+    rough: bool,
 ) -> tuple[Array, Fit]:
     """As few rows as let ``predict`` give all of ``y``, and ``fit(rows)``.
 
     With ``even``, the misses are scatter that no more points would explain, so that choosing by
-    them would overstate it.
+    them would overstate it. A ``rough`` fit takes in more points only once.
     """
     first = max(_FIRST, _PER_COORDINATE * X.shape[1]) + _MORE * even
     if len(y) <= first + _MORE // 2:
@@ -39,7 +44,7 @@ def thinned(
     rows = np.union1d(rows, [y.argmin(), y.argmax()])
     fitted, limits = fit(rows), np.quantile(y, _TAILS)
     spread = np.subtract(*np.quantile(y, [0.84, 0.16])) / 2 or y.std() or 1.0
-    for tolerance in () if even else _TOLERANCES:
+    for tolerance in () if even else _TOLERANCES[rough:]:
         missed = np.abs(np.clip(predict(fitted), *limits) - np.clip(y, *limits)) / spread
         if np.sqrt(np.mean(missed**2)) <= tolerance:
             break

@@ -126,4 +126,6 @@ def _unit_free_fit(space: Space, contributions: Contributions) -> Surface:
     )
     if (controls := controls_of(space, contributions.runs)) is not None:
         controls = replace(controls, pulls=coarse(controls.pulls), others=coarse(controls.others))
-    return fit_surface(X, *controlled(X, place, y, raw, controls), unexplained=space.partial)
+    return fit_surface(
+        X, *controlled(X, place, y, raw, controls), unexplained=space.partial, interim=True
+    )

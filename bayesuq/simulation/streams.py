@@ -56,7 +56,7 @@ class Sampler:
     def __init__(self, name: str, distribution: Distribution, together: int = 0) -> None:
         self._distribution, self._together = distribution, together
         self._key = name.encode("utf-8", "surrogatepass")
-        self._rng = np.random.Generator(np.random.PCG64(_PLACEHOLDER))
+        self._rng: np.random.Generator | None = None
         # Runs share these, so a change in place would reach the next run in the same task.
         for value in (distribution.mean, distribution.sd, *distribution.params.values()):
             if isinstance(value, np.ndarray):
@@ -126,6 +126,8 @@ class Sampler:
         return values.reshape(-1, len(mean)) if isinstance(mean, np.ndarray) else values.ravel()
 
     def _stream(self) -> np.random.Generator:
+        if self._rng is None:  # Made on first use, since a cost model never samples.
+            self._rng = np.random.Generator(np.random.PCG64(_PLACEHOLDER))
         # A hash of seed and name gives the state: ten times quicker than a new SeedSequence.
         if self._seed is not None:
             digest = hashlib.blake2s(self._seed.to_bytes(8, "little") + self._key).digest()
