@@ -13,6 +13,7 @@ from .._arrays import Array
 from ..errors import BayesUQWarning, SmallSampleWarning, about, choose
 from ..procedures import Procedure
 from . import checks, validation, weighting
+from .arguments import explained_without_family
 from .base import Distribution, Draws, Fitted, Input
 
 #: Fewer observations show too little of the tails for the intervals to cover as stated.
@@ -47,6 +48,7 @@ class Empirical(Input):
 
     partial = True
 
+    @explained_without_family
     def __init__(self, data: Any) -> None:
         self.given = validation.snapshot(data)
 

@@ -12,6 +12,7 @@ from .._arrays import Array, whole
 from ..errors import AmbiguityWarning, BayesUQWarning, InputError
 from ..procedures import Procedure
 from . import stated
+from .arguments import explained_for_one_number
 from .base import Distribution, Draws, Input
 from .containers import is_number
 
@@ -59,6 +60,7 @@ class Uncertain(Input):
     array([0.55, 0.72, 0.94])
     """
 
+    @explained_for_one_number
     def __init__(
         self,
         value: Any = None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from .._arrays import Array
 from ..errors import WITHOUT_DATA, InputError
+from .arguments import NEEDS_A_FAMILY
 from .containers import COUNTED, as_pandas, is_number, time_unit
 from .containers import snapshot as snapshot
 
@@ -26,6 +28,12 @@ def listed(values: Array, bad: Array) -> str:
     where = np.flatnonzero(bad)
     shown = ", ".join(f"{values[i : i + 1].tolist()[0]!r} at position {i}" for i in where[:_SHOWN])
     return shown + (f" and {len(where) - _SHOWN} more" if len(where) > _SHOWN else "")
+
+
+def is_unordered(data: Any) -> bool:
+    """Whether the data are SciPy's ``CensoredData``, which forgets the order of its values."""
+    stats = sys.modules.get("scipy.stats")  # Without that import there can be none.
+    return stats is not None and isinstance(data, stats.CensoredData)
 
 
 def column_of(label: str, data: Any) -> Array:
@@ -70,8 +78,12 @@ def _refuse_tally(label: str, data: Any) -> None:
 
 def numbers_of(label: str, data: Any) -> Array:
     """One-dimensional data as finite floats."""
+    if is_unordered(data):
+        raise InputError(f"{label} takes exact values only; got CensoredData. {NEEDS_A_FAMILY}")
     values = column_of(label, data)
     if values.dtype.kind not in "biuf" and not time_unit(data):
+        if any(isinstance(value, pd.Interval) for value in values):
+            raise InputError(f"{label} takes exact values only; got intervals. {NEEDS_A_FAMILY}")
         _refuse_times(label, values)
         text = np.array([not (is_number(v) or isinstance(v, np.bool_)) for v in values], dtype=bool)
         if text.any():
@@ -80,7 +92,8 @@ def numbers_of(label: str, data: Any) -> Array:
                 "Convert them; bq.read_data reads numbers as people write them. Leaving out those "
                 "beyond a limit, such as '<0.05', would bias the result: a continuous family, "
                 "such as bq.LogNormal, takes the limits with below= or censored=, or as the "
-                "intervals that bq.read_data(path, limits=[column]) gives."
+                "intervals that bq.read_data(path, limits=[column]) gives. For labels, use "
+                "bq.Categorical."
             )
     values = values.astype(float)
     if (infinite := np.isinf(values)).any():

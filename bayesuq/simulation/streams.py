@@ -18,6 +18,7 @@ _MASK = 2**31 - 1
 #: Single values come from a buffer, since a call of NumPy costs more than many values. It starts
 #: small and grows, so that a short run wastes few. Changing these changes seeded results.
 _FIRST_BUFFER, _BUFFER_GROWTH, _LAST_BUFFER = 16, 4, 1024
+_VARIES = "This input varies, so it has no .value. Use .sample() or .mean."
 
 
 def run_seeds(entropy: int, start: int, stop: int) -> Array:
@@ -186,7 +187,7 @@ class Sampler:
     def value(self) -> Any:
         """The one number of an `Uncertain`, a `Decision` or a `Known` constant."""
         if "value" not in self.params:
-            raise AttributeError("This input varies, so it has no .value. Use .sample() or .mean.")
+            raise AttributeError(_VARIES)
         return self.params["value"]
 
     def __deepcopy__(self, memo: Any = None) -> Sampler:
@@ -216,6 +217,8 @@ class _ExtendedSampler(Sampler):
     __slots__ = ()
 
     def __getattr__(self, name: str) -> Any:
+        if name == "value":  # Python comes here when the property has refused.
+            raise AttributeError(_VARIES)
         if name.startswith("_") or name not in self._distribution.methods:
             raise AttributeError(f"This input has no {name!r}.")
         self._bypassed = True

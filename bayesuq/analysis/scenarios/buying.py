@@ -85,7 +85,8 @@ def best_purchase(information: Information, costs: Mapping[str, float]) -> tuple
         raise InputError(
             f"Observations of {lacking} cannot be valued, since the number behind their draws is "
             "unknown. Leave them out of costs, and set the price of settling them against the "
-            'column "perfect" of value_of_information; or give a Posterior its observations=.'
+            'column "perfect" of value_of_information; or give observations=n to bq.Uncertain '
+            "or bq.Posterior."
         )
     ceiling = information.of_everything().value
     costs = {name: c for name, c in costs.items() if name in space.uncertain and c < ceiling}

@@ -23,12 +23,34 @@ _COARSE = 4
 _LEAST_DISPERSION = 1.5
 #: An empty day is questioned if the others make it less likely than this.
 _UNLIKELY_EMPTY = 1e-5
+#: Counts hardly ever rise by one over so many days.
+_LIKE_NUMBERING = 5
+#: Nor do so many cells, with so many arrivals in all, each equal the sum of the others by chance.
+_LIKE_TOTALS, _FEWEST_IN_TOTALS = 3, 30
 
 
 def warnings_for(counts: Counts) -> list[BayesUQWarning]:
     """The findings. A weekly cycle also looks like dependence, so only the first is given."""
+    if strays := _not_counts(counts.table):  # They would upset every other check.
+        return strays
     between = _empty_days(counts) or _cycle(counts) or _order(counts.levels)
     return between + _within_days(counts)
+
+
+def _not_counts(table: Array) -> list[BayesUQWarning]:
+    """A column of the days' numbers, or a spreadsheet's totals, left in the table."""
+    findings = [
+        f"The {side} column rises by 1 in each of {len(table)} rows, like the days' numbers"
+        for side, column in {"first": table[:, 0], "last": table[:, -1]}.items()
+        if len(table) >= _LIKE_NUMBERING and (np.diff(column) == 1).all()
+    ]
+    for name, lines in {"column": table.T, "row": table}.items():
+        last, others = lines[-1], np.nansum(lines[:-1], axis=0)
+        enough = len(last) >= _LIKE_TOTALS and others.sum() >= _FEWEST_IN_TOTALS
+        if enough and len(lines) > 2 and np.array_equal(last, others):
+            findings.append(f"The last {name} is the sum of the other {len(lines) - 1}")
+    remedy = "but was taken as arrivals. Keep only a row for each day and a column for each period."
+    return [AmbiguityWarning(f"{finding}, {remedy}") for finding in findings]
 
 
 def _empty_days(counts: Counts) -> list[BayesUQWarning]:

@@ -15,6 +15,7 @@ from ..._arrays import Array, chunks
 from ...errors import AmbiguityWarning, BayesUQWarning, InputError
 from ...procedures import Procedure
 from .. import checks, validation, weighting
+from ..arguments import explained_without_family
 from ..base import Distribution, Draws, Fitted, Input
 from ..replicates import Replicates
 from .average import CANDIDATES, FamilyAverage, piles
@@ -69,6 +70,7 @@ class Auto(Input):
 
     partial = True
 
+    @explained_without_family
     def __init__(self, data: Any, *, within: Any = None, step: float | None = None) -> None:
         self.given = validation.snapshot(data)
         self.within, self.step = validation.snapshot(within), step

@@ -16,7 +16,6 @@ from ...procedures import Procedure
 from .. import validation
 from ..base import Distribution, Draws, Fitted, Input
 from ..families.catalogue import FAMILIES
-from ..families.censoring.reading import is_unordered
 from ..families.discrete import Categorical
 from ..families.family import Family
 from ..replicates import Shifted
@@ -334,14 +333,15 @@ class Copula(Input):
 def _require_marginal(name: str, one: object) -> None:
     if not isinstance(one, Family) or isinstance(one, Categorical):
         raise InputError(
-            f"Marginal {name!r} is a {type(one).__name__}, which a Copula cannot join: it needs a "
-            "family of ordered values with data. Use a separate input, or bq.Empirical on rows."
+            f"Marginal {name!r} is of type {type(one).__name__}, which a Copula cannot join: it "
+            "needs a family of ordered values with data, such as bq.Gamma. Name one, use a "
+            "separate input, or use bq.Empirical on rows."
         )
     try:
         one.validate()
         validation.require_count("Copula", one.recorded, 3)
         validation.require_spread("Copula", one.recorded)
-        if is_unordered(one.given):
+        if validation.is_unordered(one.given):
             raise InputError("CensoredData forgets the rows' order. Use censored= or below=.")
         if one.censoring is not None and not one.censoring.is_ranked():
             raise InputError(

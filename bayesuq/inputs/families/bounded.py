@@ -11,9 +11,9 @@ from scipy import special
 from ..._arrays import Array
 from ...errors import InputError
 from .. import validation
+from ..arguments import explained
 from ..sampling.bootstrap import row_moments
 from . import condensing, tallies, truncation
-from .arguments import explained
 from .continuous import SMALL_SHAPE
 from .family import Family
 

@@ -14,11 +14,11 @@ from scipy import special
 
 from ..._arrays import Array, significant
 from .. import validation
+from ..arguments import explained
 from ..sampling.bootstrap import row_moments
 from ..sampling.conjugate import GammaPosterior, NormalPosterior
 from ..sampling.priors import Prior
 from . import tallies
-from .arguments import explained
 from .censoring.bounds import Bounds
 from .family import Family
 

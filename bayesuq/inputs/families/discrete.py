@@ -12,13 +12,13 @@ import pandas as pd
 from ..._arrays import Array
 from ...errors import BayesUQWarning, InputError
 from .. import checks, containers, validation
+from ..arguments import explained
 from ..base import Distribution, Fitted
 from ..replicates import Outcomes
 from ..sampling import nuts
 from ..sampling.conjugate import DirichletPosterior
 from . import counts as totals
 from . import tallies
-from .arguments import explained
 from .family import Family
 
 #: More labels than this are taken for measurements that were passed by mistake.

@@ -13,6 +13,7 @@ from ..._arrays import Array
 from ...errors import BayesUQWarning, choose
 from ...procedures import Procedure
 from .. import validation
+from ..arguments import explained
 from ..base import Distribution, Draws, Fitted, LaplaceMoments
 from ..replicates import Replicates, Shifted
 from ..sampling import bootstrap
@@ -20,7 +21,6 @@ from ..sampling.conjugate import Conjugate
 from ..sampling.priors import Prior, prior_from_record, prior_record
 from ..sampling.samplers import SAMPLERS
 from . import condensing, counts, goodness, observations, posterior, resampling
-from .arguments import explained
 from .censoring import model as censored_model
 from .censoring import reading
 from .censoring.bounds import Bounds

@@ -9,8 +9,8 @@ import numpy as np
 from ..._arrays import Array
 from ...errors import BayesUQWarning, InputError
 from .. import checks, validation
+from ..arguments import CONTINUOUS_ONLY
 from ..base import Fitted
-from .arguments import CONTINUOUS_ONLY
 from .censoring import empirical, reading
 from .censoring.bounds import Bounds
 

@@ -10,12 +10,12 @@ import numpy as np
 from ..._arrays import Array, stream
 from ...errors import BayesUQWarning
 from .. import validation
+from ..arguments import explained
 from ..base import Fitted
 from ..replicates import Events
 from ..sampling.bootstrap import smoothing
 from ..sampling.conjugate import GammaPosterior
 from . import counts, resampling, tallies
-from .arguments import explained
 from .continuous import GammaRate
 from .family import Family
 

@@ -74,7 +74,7 @@ def test_a_plan_is_as_good_as_the_best_on_a_grid(two_means):
     assert str(plan).startswith("Measure before")
     dear = two_means.plan_data({"a": 10, "b": 10}, unit_value=1000)
     assert dear.decide_now and str(dear).startswith("Decide now, for 'keep'")
-    with pytest.raises(bq.InputError, match=r"\['c'\] cannot be valued"):
+    with pytest.raises(bq.InputError, match=r"\['c'\] cannot be valued.* to bq.Uncertain"):
         two_means.plan_data({"c": 1})
 
 

@@ -163,3 +163,17 @@ def test_a_study_file_gives_counts_or_times(keys, text, tmp_path):
 def test_a_study_file_is_not_misread(keys, text, message, tmp_path):
     with pytest.raises(bq.FileError, match=message):
         from_file(tmp_path, keys, text)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda t: np.column_stack([np.arange(1, 9), t]), "first column rises by 1 in each of 8"),
+        (lambda t: np.column_stack([t, np.arange(8)]), "last column rises"),
+        (lambda t: np.column_stack([t, t.sum(axis=1)]), "last column is the sum of the other 4"),
+        (lambda t: np.vstack([t, t.sum(axis=0)]), "last row is the sum of the other 8"),
+    ],
+)
+def test_numbering_and_totals_are_not_silently_arrivals(spoil, message, rng):
+    (note,) = bq.Arrivals(spoil(rng.poisson(8, (8, 4))), step=60).check()
+    assert isinstance(note, AmbiguityWarning) and message in str(note)

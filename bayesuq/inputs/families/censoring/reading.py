@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -24,12 +23,6 @@ MEANINGS = {"censored": "is only a lower bound", "below": "is only an upper boun
 _EVENT_NAMES = {"status", "event", "failed", "failure", "observed", "dead", "death", "detected"}
 #: So many equal values at the end of the data look like the end of a test, not like chance.
 _PILE = 3
-
-
-def is_unordered(data: Any) -> bool:
-    """Whether the data are SciPy's ``CensoredData``, which forgets the order of its values."""
-    stats = sys.modules.get("scipy.stats")  # Without that import there can be none.
-    return stats is not None and isinstance(data, stats.CensoredData)
 
 
 def read(label: str, data: Any, marks: Mapping[str, Any]) -> Bounds:
@@ -62,7 +55,7 @@ def _ranges(label: str, data: Any) -> Bounds | None:
     """The data's own ranges, if they are not plain numbers."""
     if isinstance(data, Bounds):
         return data
-    if is_unordered(data):
+    if validation.is_unordered(data):
         return _from_scipy(data)
     values = validation.column_of(label, data)
     if values.dtype != object or not any(isinstance(one, pd.Interval) for one in values):
