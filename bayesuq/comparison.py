@@ -165,6 +165,7 @@ class Comparison:
             unit_value * value.error,
             unit_value * perfect.value,
             unit_value * perfect.error,
+            self.findings.context.labels,
         )
 
     @property
@@ -194,7 +195,7 @@ class Comparison:
             "scenarios": records(self.findings.table(level)),
             "differences": records(self.findings.against_best(level)),
             "value_of_perfect_information": self.findings.information.of_everything().value,
-            "advice": wording.summarise(self.findings, level).advice,
+            "advice": wording.summarise(self.findings, level).sentences,
             "method": self.study.method,
             "procedure": self.study.procedure,
             "seed": self.study.seed,

@@ -18,6 +18,7 @@ from .errors import BayesUQWarning, InputError, choose, emit
 from .inputs.sampling import nuts
 from .metamodel.kriging import LeaveOneOut
 from .reporting import summary
+from .reporting.layout import Summary
 from .reporting.numbers import records
 from .reporting.overview import Overview
 from .reporting.report import write_report
@@ -289,7 +290,7 @@ class Result:
             {str(name).replace("/", "_"): c.to_numpy()[None] for name, c in self.draws().items()}
         )
 
-    def _summary(self, level: float) -> summary.Summary:
+    def _summary(self, level: float) -> Summary:
         return summary.summarise(self.findings, fraction("level", level))
 
     def summary(self, level: float = 0.95) -> str:
@@ -304,7 +305,7 @@ class Result:
 
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
         """The main numbers as JSON values, with None for what is undefined."""
-        advice, variance = self._summary(level).advice, self.variance
+        advice, variance = self._summary(level).sentences, self.variance
         return {
             "output": self.output,
             "target": self.findings.target.label,

@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayesuq as bq
+from bayesuq.analysis.context import Context
 from bayesuq.cli import main
 from bayesuq.reporting import overview
 
@@ -76,7 +77,7 @@ def test_a_band_draws_the_table(made):
 
 def test_an_overview_names_what_it_has_no_room_for(study, monkeypatch):
     monkeypatch.setattr(overview, "MAX_ROWS", 2)
-    text = overview.Overview.of(study, 0.95).summary().text()
+    text = overview.Overview.of(study, 0.95).summary(Context()).text()
     assert "left out: sold (2 elements), closed (3 elements)" in text
 
 

@@ -11,6 +11,7 @@ from ..design.space import Points
 from ..errors import BayesUQWarning
 from ..simulation.ledger import Request
 from . import attribution, value
+from .context import Context
 from .interval import Intervals
 from .propagation import Propagation
 from .targets import Readout, Target
@@ -39,6 +40,7 @@ class Findings:
     provenance: Provenance
     notes: list[BayesUQWarning]
     readout: Readout = field(default_factory=Readout)
+    context: Context = field(default_factory=Context)
     _tables: dict[tuple[str, int], pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @property

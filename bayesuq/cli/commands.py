@@ -18,6 +18,7 @@ from .._arrays import fraction
 from ..analysis.purchases import check_plan
 from ..errors import PACKAGE, BayesUQWarning, FileError, InputError
 from ..inputs.families.catalogue import folded
+from ..reporting.naming import quantity_of
 from ..reporting.numbers import records
 from ..result import Result
 from ..simulation.runner import SimulationError
@@ -144,9 +145,8 @@ def _new_study(file: StudyFile) -> Study | ScenarioStudy:
         return scenarios.new_study(file)
     if file.given("unit_value"):
         raise FileError(f"{file.path}: unit_value needs [scenarios] to choose among.")
-    study = Study(
-        file.inputs(), **file.given("method", "procedure", "draws"), rng=file.settings.get("seed")
-    )
+    options = file.given("method", "procedure", "draws", "labels", "units")
+    study = Study(file.inputs(), **options, rng=file.settings.get("seed"))
     if file.given(*_PLAN_KEYS):
         budget, width, run_cost = map(file.settings.get, _PLAN_KEYS)
         if not file.costs and run_cost is None:
@@ -305,8 +305,8 @@ def _plan(result: Result, file: StudyFile, level: float) -> tuple[dict[str, Any]
         return {"plan": None, "plan_error": str(error)}, f"\n\n{error}"
     width, cost = float(plan.pop("expected_width").iloc[0]), float(plan["cost"].sum())
     bought = plan[plan["extra"] > 0]
-    lines = [f"  {extra:,} more of {name}" for name, extra in bought["extra"].items()] or [
-        "  nothing"
-    ]
-    head = f"\n\nPlan, at a cost of {cost:,.6g}, for a width of about {width:.3g}:\n"
+    name = result.findings.context.labels.name
+    lines = [f"  {n:,} more of {name(key)}" for key, n in bought["extra"].items()] or ["  nothing"]
+    reached = quantity_of(result.findings).amount(f"{width:.3g}")
+    head = f"\n\nPlan, at a cost of {cost:,.6g}, for a width of about {reached}:\n"
     return {"plan": records(plan), "expected_width": width}, head + "\n".join(lines)

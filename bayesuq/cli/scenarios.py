@@ -29,7 +29,7 @@ def new_study(file: StudyFile) -> ScenarioStudy:
         raise FileError(
             f"{file.path}: {key} does not go with [scenarios]. {_NOT_FOR_SCENARIOS[key]}."
         )
-    options = file.given("method", "procedure", "draws", *CRITERION_KEYS)
+    options = file.given("method", "procedure", "draws", "labels", "units", *CRITERION_KEYS)
     study = ScenarioStudy(
         file.inputs(), file.settings["scenarios"], **options, rng=file.settings.get("seed")
     )

@@ -42,6 +42,8 @@ _TOP: dict[str, Any] = {
     "deterministic": bool,
     "command": list,
     "inputs": dict,
+    "labels": dict,
+    "units": dict,
 }
 _FILE: dict[str, Any] = {"file": str, **dict.fromkeys(OPTIONS, object)}
 _DATA = {**_FILE, "column": str, "data": list, "gaps": (bool, str), "unit": str}

@@ -48,6 +48,6 @@ def show_result(
     else:
         print(result.summary(level) + plan_text)
         if overview:
-            print(f"\n{overview.summary().text()}")
+            print(f"\n{overview.summary(result.findings.context).text()}")
     if args.report is not None:
         write_report(result, args.report, level, overview)

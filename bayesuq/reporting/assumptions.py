@@ -12,4 +12,4 @@ def assumptions(findings: Findings, most: int) -> list[str]:
     if not (names := [name for name, words in said.items() if words]):
         return []
     ranked = findings.attribution().loc[names, "share"].sort_values(ascending=False, kind="stable")
-    return [f"{name!r} {said[name]}." for name in ranked.index[:most]]
+    return [f"{findings.context.labels.name(name)!r} {said[name]}." for name in ranked.index[:most]]

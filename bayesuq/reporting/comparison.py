@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..analysis.scenarios.findings import ComparisonFindings
-from ..procedures import DEFAULT
 from ..simulation.scenarios import Name
-from .numbers import supported
-from .summary import Summary
+from . import phrases
+from .layout import Row, Summary
+from .naming import Quantity, quantity
+from .numbers import interval_error, percent, span, supported
+from .phrases import DATA_HARDLY_HELP, RUNS_HARDLY_HELP
 
-#: The shares of simulation variance below which runs hardly help, and above which data hardly do.
-_RUNS_HARDLY_HELP, _DATA_HARDLY_HELP = 0.15, 0.7
 #: An input is said to lead if it does so with this probability.
 _LIKELY_LEADS = 0.8
 #: An event that is expected so many times is missed with a chance of 5%.
@@ -33,21 +32,26 @@ def summarise(findings: ComparisonFindings, level: float) -> Summary:
     lost = made - sum(len(own.runs) for own in contest.own.values())
     facts = [
         ("Choose", str(contest.leader)),
-        (f"Could be best ({100 * level:g}%)", ", ".join(map(str, possible))),
+        (f"Could be best ({100 * level:g}%)", "; ".join(map(str, possible))),
         ("Runs", f"{made:,} over all scenarios" + (f", {lost:,} failed" if lost else "")),
+        *phrases.run_facts(findings.context),
+        *phrases.other_outputs(findings.context.labels, contest.outputs, contest.target.output),
     ]
-    if others := [name for name in contest.outputs if name != contest.target.output]:
-        facts.append(("Other outputs", textwrap.shorten(", ".join(others), 60)))
-    path = {"bayes": "Bayesian", "bootstrap": "bootstrap"}[contest.method]
-    if contest.procedure != DEFAULT:
-        path += f", {contest.procedure.name} procedure"
+    path = phrases.path(contest.method, contest.procedure)
+    verdict, advice = _verdict_and_advice(findings, behind, possible, level)
     return Summary(
-        f"Which scenario has the {extreme(findings)} true {contest.target.label}? ({path})",
+        f"Which scenario has the {extreme(findings)} true {compared(findings).words}? ({path})",
         facts,
         _rows(findings, table, behind, level),
-        _advice(findings, behind, possible, level),
-        [f"{type(note).__name__}: {note}" for note in findings.warnings],
+        advice,
+        phrases.warning_lines(findings.warnings),
+        verdict=verdict,
     )
+
+
+def compared(findings: ComparisonFindings) -> Quantity:
+    """What the scenarios are compared on."""
+    return quantity(findings.context.labels, findings.contest.target)
 
 
 def extreme(findings: ComparisonFindings) -> str:
@@ -55,24 +59,22 @@ def extreme(findings: ComparisonFindings) -> str:
     return "lowest" if findings.contest.sign > 0 else "highest"
 
 
-def percent(chance: float) -> str:
-    """A probability that never reads as certain."""
-    return "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
-
-
 def _interval(row: pd.Series) -> str:
     estimate, low, high = row["estimate"], row["low"], row["high"]
-    error = min(estimate - low, high - estimate) / 2 or (high - low) / 4
-    ends = f" ({supported(low, error)} to {supported(high, error)})" if high > low else ""
+    error = interval_error(estimate, low, high)
+    ends = f" ({span(low, high, error)})" if high > low else ""
     return supported(estimate, error) + ends
 
 
 def _rows(
     findings: ComparisonFindings, table: pd.DataFrame, behind: pd.DataFrame, level: float
-) -> list[tuple[str, ...]]:
-    contest = findings.contest
-    heads = f"Estimate ({100 * level:g}% interval)", "Less the chosen one", "Chance best"
-    rows: list[tuple[str, ...]] = [("Scenario", *heads, "Runs")]
+) -> list[Row]:
+    contest, heading = findings.contest, compared(findings).heading
+    heads = (
+        f"{heading(words)} ({100 * level:g}% interval)"
+        for words in ("Estimate", "Difference from the chosen one")
+    )
+    rows: list[Row] = [("Scenario", *heads, "Chance to be best", "Runs")]
     for name in (contest.leader, *behind.index):
         gap = _interval(behind.loc[name]) if name != contest.leader else ""
         own, runs = table.loc[name], f"{contest.made[name].sum():,}"
@@ -87,13 +89,13 @@ def _listed(names: Sequence[Name], word: str = "and") -> str:
     return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if len(shown) > 1 else shown[0]
 
 
-def _advice(
+def _verdict_and_advice(
     findings: ComparisonFindings, behind: pd.DataFrame, possible: list[Name], level: float
-) -> list[str]:
+) -> tuple[list[str], list[str]]:
     contest, chances = findings.contest, findings.ranking.chances
     best, twin = contest.leader, contest.twin
     if not contest.rivals:
-        return [f"Nothing tells the scenarios apart, so choose any. {_twins(findings)[0]}"]
+        return ["Nothing tells the scenarios apart, so choose any."], _twins(findings)
     alike = [name for name in twin if twin[name] == best]
     chance = percent(sum(chances[name] for name in alike))
     if len(alike) > 1:
@@ -102,10 +104,12 @@ def _advice(
     if not doubtful:
         verdict = (
             f"Choose {best!r}. Its chance of being the best is {chance}, and every "
-            f"other is ruled out at {100 * level:g}%. Neither more runs nor more data "
-            "are needed for this choice."
+            f"other is ruled out at {100 * level:g}%."
         )
-        return [verdict, *_never_varied(findings), *_twins(findings)]
+        enough = "Neither more runs nor more data are needed for this choice."
+        if findings.context.deterministic:
+            enough = "No more data are needed for this choice."
+        return [verdict], [enough, *_never_varied(findings), *_twins(findings)]
     lines = [
         f"Choose {best!r} if you must choose now: it has the {extreme(findings)} expected output. "
         f"The choice is in doubt: its chance of being the best is {chance}, and "
@@ -114,8 +118,8 @@ def _advice(
     rival = max(doubtful, key=chances.__getitem__)
     if chances[rival] > chances[best] and contest.sign * behind.loc[rival, "estimate"] < 0:
         lines.append(f"{rival!r} is more likely to win, but loses by more when it loses.")
-    lines += _what_would_settle(findings, twin[rival])
-    return [*lines, *_never_varied(findings), *_twins(findings)]
+    advice = _what_would_settle(findings, twin[rival])
+    return lines, [*advice, *_never_varied(findings), *_twins(findings)]
 
 
 def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
@@ -124,31 +128,41 @@ def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
     variance = difference.propagation.variance
     from_runs = variance.simulation / (variance.total or 1.0)
     pair = f"{rival!r} less {best!r}"
-    if from_runs > _DATA_HARDLY_HELP:
+    deterministic = findings.context.deterministic
+    if from_runs > DATA_HARDLY_HELP and deterministic:
+        return [
+            f"More data would hardly help to settle it: {from_runs:.0%} of the variance of {pair} "
+            "comes from interpolating between the design points."
+        ]
+    if from_runs > DATA_HARDLY_HELP:
         return [
             f"More runs would help to settle it, and more data hardly: {from_runs:.0%} of the "
             f"variance of {pair} is from limited runs. If the two are truly "
             "equal, no number of runs will part them."
         ]
     remedy = "More data would help to settle it, and more runs hardly"
-    if from_runs >= _RUNS_HARDLY_HELP:
+    if deterministic:
+        remedy = "More data would help to settle it"
+    elif from_runs >= RUNS_HARDLY_HELP:
         remedy = "Both more data and more runs would help to settle it"
     text = f"{remedy}: {1 - from_runs:.0%} of the variance of {pair} is from limited data"
     table = difference.attribution().dropna().sort_values("share", ascending=False)
     if len(table) and table["p_largest"].iloc[0] >= _LIKELY_LEADS:
-        text += f", above all on {table.index[0]!r}"
+        text += f", above all on {findings.context.labels.name(table.index[0])!r}"
     value = findings.information.of_everything().value
     return [
         f"{text}.",
         "Choosing with every input known would improve the output by "
-        f"{supported(value, value)} on average. No further data are worth more than that; "
-        "value_of_information() has each input's part.",
+        f"{compared(findings).amount(supported(value, value))} on average. No further data are "
+        "worth more than that; value_of_information() has each input's part.",
     ]
 
 
 def _never_varied(findings: ComparisonFindings) -> list[str]:
     """A fixed price looks like a rare loss that no run has met, and only the user knows which."""
     contest, best = findings.contest, findings.contest.leader
+    if findings.context.deterministic:
+        return []
     constant = {}
     if np.ptp(contest.own[best].values) == 0:
         constant[f"The output of {best!r}"] = len(contest.own[best].values)
@@ -170,9 +184,10 @@ def _twins(findings: ComparisonFindings) -> list[str]:
     groups = (
         [name for name in twin if twin[name] == first] for first in dict.fromkeys(twin.values())
     )
+    rare = "" if findings.context.deterministic else "; a rare difference needs more runs"
     return [
         f"{_listed(group)} gave the same output in every run. If they should differ, check that "
-        "the simulator uses their settings; a rare difference needs more runs."
+        f"the simulator uses their settings{rare}."
         for group in groups
         if len(group) > 1
     ]

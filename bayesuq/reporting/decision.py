@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import math
 import textwrap
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._arrays import Array
 from ..analysis.choices.findings import IN_DOUBT, DecisionFindings
+from ..analysis.context import Context
+from ..simulation.aim import Limit
 from ..simulation.outputs import SINGLE
+from . import phrases
+from .naming import Quantity, named, ratio_unit
 from .numbers import supported
 
 #: Up to so many choices in doubt are named one by one.
@@ -21,32 +26,6 @@ _STAYS = 0.95
 _WIDTH = 100
 
 
-def describe(findings: DecisionFindings) -> str:
-    """The summary, without the warnings."""
-    parts = [_choice(findings), *_limits(findings), _runs(findings), _data(findings)]
-    parts.append(_plug_in(findings))
-    return "\n".join(_wrapped(part) for part in parts if part)
-
-
-def _wrapped(text: str) -> str:
-    """Broken into lines, but never between a name and its value."""
-    joined = text.replace(" = ", "\xa0=\xa0")
-    return textwrap.fill(joined, _WIDTH, subsequent_indent="  ").replace("\xa0", " ")
-
-
-def objective_name(findings: DecisionFindings) -> str:
-    """The objective as a reader calls it; a simulator's only output has no name of its own."""
-    if findings.aim.output != SINGLE:
-        return findings.aim.output
-    return "cost" if findings.aim.goal == "min" else "output"
-
-
-def spelt(findings: DecisionFindings, option: Array) -> str:
-    """An option, as in "s = 20, S = 55"."""
-    each = enumerate(findings.options.names)
-    return ", ".join(f"{name} = {_value(findings, j, option[j])}" for j, name in each)
-
-
 def percent(probability: float) -> str:
     """A probability, never rounded to certainty."""
     if probability > 0.999:
@@ -54,130 +33,220 @@ def percent(probability: float) -> str:
     return "under 0.1%" if probability < 0.001 else f"{probability:.1%}".replace(".0%", "%")
 
 
-def _value(findings: DecisionFindings, variable: int, value: float) -> str:
-    options = findings.options
-    if options.integer[variable]:
-        return f"{int(value):,}"
-    return supported(value, _RESOLUTION * options.range[variable] / 2)
-
-
-def _amount(value: float, digits: int = 2) -> str:
+def rounded(value: float, digits: int = 2) -> str:
+    """So many significant digits."""
     return supported(value, abs(value) * 10 ** (2 - digits))
 
 
-def _ranges(findings: DecisionFindings, low: Array, high: Array) -> str:
-    parts = []
-    for j, name in enumerate(findings.options.names):
-        ends = _value(findings, j, low[j]), _value(findings, j, high[j])
-        parts.append(
-            f"{name} = {ends[0]}" if ends[0] == ends[1] else f"{name} from {ends[0]} to {ends[1]}"
-        )
-    return ", ".join(parts)
+@dataclass(frozen=True, eq=False)
+class Wording:
+    """The sentences about one decision, and the names that its plot and report share."""
 
+    findings: DecisionFindings
 
-def _improve(findings: DecisionFindings) -> str:
-    return f"{'lower' if findings.aim.goal == 'min' else 'raise'} the {objective_name(findings)}"
+    @property
+    def context(self) -> Context:
+        """The study's labels, and how its runs went."""
+        return self.findings.context
 
+    def text(self) -> str:
+        """The summary, without the warnings."""
+        facts = [f"{key} {text}." for key, text in phrases.run_facts(self.context)]
+        parts = [*self.verdict(), *self.advice(), self.plug_in(), *facts]
+        return "\n".join(_wrapped(part) for part in parts if part)
 
-def _runs_could_find_one(findings: DecisionFindings) -> bool:
-    return bool(findings.contest.p_met.min(axis=1).max() >= IN_DOUBT)
+    def verdict(self) -> list[str]:
+        """The choice, and how it meets each limit."""
+        return [self._choice(), *self._limits()]
 
+    def advice(self) -> list[str]:
+        """Whether more runs or more data could change it."""
+        return [part for part in (self._runs(), self._data()) if part]
 
-def _choice(findings: DecisionFindings) -> str:
-    aim, name, chosen = findings.aim, objective_name(findings), spelt(findings, findings.best)
-    exact = findings.problem.objective.exact
-    if not findings.feasible:
-        head = f"No choice meets the limits. The nearest is {chosen}."
-    else:
-        extreme = "lowest" if aim.goal == "min" else "highest"
-        within = " within the limits" if aim.limits else ""
-        if findings.options.names == [name] and exact:
-            return f"Choose {chosen}, the {extreme}{within}."
-        head = f"Choose {chosen}, for the {extreme} {'' if exact else 'expected '}{name}{within}."
-    if name in findings.options.names and exact:
-        return head
-    if exact:
-        return f"{head} That gives {name} = {findings.expected_best:,.6g}."
-    error = findings.standard_error
-    return (
-        f"{head} Its expected {name} is {supported(findings.expected_best, error)} "
-        f"(simulation error {_amount(error)})."
-    )
-
-
-def _limits(findings: DecisionFindings) -> list[str]:
-    lines = []
-    for one, row in zip(findings.problem.requirements, findings.limits.itertuples(), strict=True):
-        if one.response.exact:
-            verb = "holds" if row.probability > 0.5 else "does not hold"
-            lines.append(f"{one.limit} {verb}: {one.limit.output} = {row.expected:,.6g}.")
-        else:
-            lines.append(
-                f"{one.limit} holds with probability {percent(row.probability)} (required "
-                f"{percent(row.required)}); the expected {one.limit.output} is "
-                f"{_amount(row.expected, 3)}."
+    def output(self, name: str) -> Quantity:
+        """An output or a variable, or the ratio of two outputs."""
+        labels = self.context.labels
+        above, per, below = name.partition(" per ")
+        if not per or name in labels.names or name in labels.units:
+            shown = named(labels, name)
+            # A simulator's only output has no name of its own.
+            unnamed = shown.words == SINGLE == self.findings.aim.output
+            return (
+                replace(shown, words="cost")
+                if unnamed and self.findings.aim.goal == "min"
+                else shown
             )
-    return lines
+        top, bottom = named(labels, above), named(labels, below)
+        return Quantity(f"{top.words} per {bottom.words}", ratio_unit(top, bottom))
 
+    def _said(self, name: str) -> Quantity:
+        """The same within a sentence, where a label of several words needs quotes."""
+        shown = self.output(name)
+        several = shown.words != name and " " in shown.words
+        return replace(shown, words=repr(shown.words)) if several else shown
 
-def _runs(findings: DecisionFindings) -> str:
-    contest, rivals = findings.contest, findings.rivals
-    if not findings.feasible:
-        if not _runs_could_find_one(findings):
-            return "More runs would not find one."
-        return "More runs could show that a choice meets them: simulation error stands in the way."
-    if not len(rivals):
-        return "The runs rule out every other choice: more runs would not change it."
-    if len(rivals) <= _NAMED:
-        others = "; ".join(
-            f"{spelt(findings, contest.values[i])} ({contest.p_better[i]:.0%} chance)"
-            for i in rivals
+    @property
+    def _objective(self) -> Quantity:
+        return self._said(self.findings.aim.output)
+
+    def limit(self, limit: Limit) -> str:
+        """A limit, as in "wait <= 5 minutes"."""
+        output = self._said(limit.output)
+        return output.amount(f"{output.words} {limit.relation} {limit.bound:.15g}")
+
+    def spelt(self, option: Array) -> str:
+        """An option, as in "s = 20, S = 55"."""
+        return self._ranges(option, option)
+
+    def value(self, variable: int, value: float) -> str:
+        """A value of one variable."""
+        options = self.findings.options
+        if options.integer[variable]:
+            return f"{int(value):,}"
+        return supported(value, _RESOLUTION * options.range[variable] / 2)
+
+    def _ranges(self, low: Array, high: Array) -> str:
+        parts = []
+        for j, name in enumerate(self.findings.options.names):
+            first, last, shown = self.value(j, low[j]), self.value(j, high[j]), self._said(name)
+            values = f"= {first}" if first == last else f"from {first} to {last}"
+            parts.append(shown.amount(f"{shown.words} {values}"))
+        return ", ".join(parts)
+
+    def _improve(self, by: str) -> str:
+        verb = "lower" if self.findings.aim.goal == "min" else "raise"
+        return f"{verb} the {self._objective.words} by {self._objective.amount(by)}"
+
+    @property
+    def _runs_could_find_one(self) -> bool:
+        return bool(self.findings.contest.p_met.min(axis=1).max() >= IN_DOUBT)
+
+    @property
+    def _has_uncertain_inputs(self) -> bool:
+        return self.findings.options.space.dimension > len(self.findings.options.names)
+
+    def _choice(self) -> str:
+        findings, name, amount = self.findings, self._objective.words, self._objective.amount
+        aim, exact, chosen = (
+            findings.aim,
+            findings.problem.objective.exact,
+            self.spelt(findings.best),
         )
-    else:
-        values = contest.values[np.append(0, rivals)]
-        others = f"some with {_ranges(findings, values.min(axis=0), values.max(axis=0))}"
-    text = f"The choice is in doubt. Others could be better: {others}. More runs would settle it"
-    if (lost := findings.most_lost) > 0:
-        return f"{text}, and could {_improve(findings)} by up to {_amount(lost)}."
-    return f"{text}."
-
-
-def _data(findings: DecisionFindings) -> str:
-    if findings.options.space.dimension == len(findings.options.names):
-        return ""
-    informed = findings.informed
-    if informed is None:
-        if findings.feasible or _runs_could_find_one(findings):
-            return ""
-        return "More data would not help: no choice meets the limits at any plausible parameters."
-    if not findings.feasible:
+        if not findings.feasible:
+            head = f"No choice meets the limits. The nearest is {chosen}."
+        else:
+            extreme = "lowest" if aim.goal == "min" else "highest"
+            within = " within the limits" if aim.limits else ""
+            if findings.options.names == [aim.output] and exact:
+                return f"Choose {chosen}, the {extreme}{within}."
+            expected = "" if exact else "expected "
+            head = f"Choose {chosen}, for the {extreme} {expected}{name}{within}."
+        if aim.output in findings.options.names and exact:
+            return head
+        if exact:
+            return f"{head} That gives {name} = {amount(f'{findings.expected_best:,.6g}')}."
+        error = findings.standard_error
+        kind = "standard error" if self.context.deterministic else "simulation error"
         return (
-            "More data could help: if the inputs were known, the chance that some choice meets "
-            f"the limits is about {informed.possible:.0%}."
+            f"{head} Its expected {name} is {amount(supported(findings.expected_best, error))} "
+            f"({kind} {rounded(error)})."
         )
-    if informed.same >= _STAYS:
-        return "More data would hardly change the choice."
-    text = (
-        "More data could change the choice: if the inputs were known, the best would probably "
-        f"have {_ranges(findings, informed.low, informed.high)}"
-    )
-    if informed.gain > 0:
-        gain = _amount(informed.gain)
-        return f"{text}, and {_improve(findings)} by {gain} on average."
-    return f"{text}."
+
+    def _limits(self) -> list[str]:
+        lines, rows = [], self.findings.limits.itertuples()
+        for one, row in zip(self.findings.problem.requirements, rows, strict=True):
+            limit, output = self.limit(one.limit), self._said(one.limit.output)
+            if one.response.exact:
+                verb = "holds" if row.probability > 0.5 else "does not hold"
+                value = output.amount(f"{row.expected:,.6g}")
+                lines.append(f"{limit} {verb}: {output.words} = {value}.")
+            else:
+                lines.append(
+                    f"{limit} holds with probability {percent(row.probability)} (required "
+                    f"{percent(row.required)}); the expected {output.words} is "
+                    f"{output.amount(rounded(row.expected, 3))}."
+                )
+        return lines
+
+    def _runs(self) -> str:
+        findings, deterministic = self.findings, self.context.deterministic
+        if not findings.feasible:
+            if not self._runs_could_find_one:
+                return "" if deterministic else "More runs would not find one."
+            if deterministic:
+                return "A choice may yet meet them: interpolation error stands in the way."
+            return (
+                "More runs could show that a choice meets them: simulation error stands in the way."
+            )
+        if not len(findings.rivals):
+            more = "" if deterministic else ": more runs would not change it"
+            return f"The runs rule out every other choice{more}."
+        text, lost = (
+            f"The choice is in doubt. Others could be better: {self._rivals()}.",
+            findings.most_lost,
+        )
+        gain = self._improve(f"up to {rounded(lost)}")
+        if deterministic:
+            return f"{text} They could {gain}." if lost > 0 else text
+        return f"{text} More runs would settle it" + (f", and could {gain}." if lost > 0 else ".")
+
+    def _rivals(self) -> str:
+        contest, rivals = self.findings.contest, self.findings.rivals
+        if len(rivals) <= _NAMED:
+            return "; ".join(
+                f"{self.spelt(contest.values[i])} ({contest.p_better[i]:.0%} chance)"
+                for i in rivals
+            )
+        values = contest.values[np.append(0, rivals)]
+        return f"some with {self._ranges(values.min(axis=0), values.max(axis=0))}"
+
+    def _data(self) -> str:
+        if not self._has_uncertain_inputs:
+            return ""
+        findings, informed = self.findings, self.findings.informed
+        if informed is None:
+            if findings.feasible or self._runs_could_find_one:
+                return ""
+            return (
+                "More data would not help: no choice meets the limits at any plausible parameters."
+            )
+        if not findings.feasible:
+            return (
+                "More data could help: if the inputs were known, the chance that some choice meets "
+                f"the limits is about {informed.possible:.0%}."
+            )
+        if informed.same >= _STAYS:
+            return "More data would hardly change the choice."
+        text = (
+            "More data could change the choice: if the inputs were known, the best would probably "
+            f"have {self._ranges(informed.low, informed.high)}"
+        )
+        if informed.gain > 0:
+            return f"{text}, and {self._improve(rounded(informed.gain))} on average."
+        return f"{text}."
+
+    def plug_in(self) -> str:
+        """What the point estimates would choose, and what that would cost."""
+        findings = self.findings
+        if not self._has_uncertain_inputs or not findings.feasible:
+            return ""
+        if findings.same(findings.plug_in[None], findings.best)[0]:
+            return "Ignoring parameter uncertainty would choose the same."
+        text = f"Ignoring parameter uncertainty would choose {self.spelt(findings.plug_in)}"
+        chances = findings.scorer.probabilities(findings.plug_in[None])[0]
+        for limit, chance in zip(findings.aim.limits, chances, strict=True):
+            if chance < limit.probability:
+                return (
+                    f"{text}, where {self.limit(limit)} holds with probability {percent(chance)}."
+                )
+        worse = findings.aim.sign * (findings.expected_plug_in - findings.expected_best)
+        if worse <= 0 or math.isclose(findings.expected_plug_in, findings.expected_best):
+            return f"{text}, which does as well."
+        loss = self._objective.amount(rounded(worse))
+        return f"{text}, with an expected {self._objective.words} that is {loss} worse."
 
 
-def _plug_in(findings: DecisionFindings) -> str:
-    if findings.options.space.dimension == len(findings.options.names) or not findings.feasible:
-        return ""
-    if findings.same(findings.plug_in[None], findings.best)[0]:
-        return "Ignoring parameter uncertainty would choose the same."
-    text = f"Ignoring parameter uncertainty would choose {spelt(findings, findings.plug_in)}"
-    chances = findings.scorer.probabilities(findings.plug_in[None])[0]
-    for limit, chance in zip(findings.aim.limits, chances, strict=True):
-        if chance < limit.probability:
-            return f"{text}, where {limit} holds with probability {percent(chance)}."
-    worse = findings.aim.sign * (findings.expected_plug_in - findings.expected_best)
-    if worse <= 0 or math.isclose(findings.expected_plug_in, findings.expected_best):
-        return f"{text}, which does as well."
-    return f"{text}, with an expected {objective_name(findings)} that is {_amount(worse)} worse."
+def _wrapped(text: str) -> str:
+    """Broken into lines, but never between a name and its value."""
+    joined = text.replace(" = ", "\xa0=\xa0")
+    return textwrap.fill(joined, _WIDTH, subsequent_indent="  ").replace("\xa0", " ")

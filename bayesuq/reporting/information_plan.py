@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from ..simulation.labels import Labels
 from ..simulation.scenarios import Name
 from .numbers import supported
 
@@ -48,6 +49,7 @@ class InformationPlan:
     error: float
     perfect: float
     perfect_error: float
+    _labels: Labels = field(default_factory=Labels, compare=False)
 
     @property
     def decide_now(self) -> bool:
@@ -61,7 +63,8 @@ class InformationPlan:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON values."""
-        return {**vars(self), "net": self.net, "decide_now": self.decide_now}
+        values = {key: value for key, value in vars(self).items() if key != "_labels"}
+        return {**values, "net": self.net, "decide_now": self.decide_now}
 
     def __repr__(self) -> str:
         if self.decide_now:
@@ -82,5 +85,7 @@ class InformationPlan:
             text += (
                 f" That is within two errors of nothing: choosing {self.best!r} now may do as well."
             )
-        rows = [f"  {count:,} more of {name!r}" for name, count in self.extra.items()]
+        rows = [
+            f"  {count:,} more of {self._labels.name(name)!r}" for name, count in self.extra.items()
+        ]
         return "\n".join(["Measure before you choose:", *rows, textwrap.fill(text, _WIDTH)])

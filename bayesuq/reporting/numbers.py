@@ -22,6 +22,21 @@ def supported(value: float, error: float) -> str:
     return f"{value:.{min(digits, 16)}e}"
 
 
+def interval_error(estimate: float, low: float, high: float) -> float:
+    """The error that sets an interval's digits: about a standard error, on its nearer side."""
+    return min(estimate - low, high - estimate) / 2 or (high - low) / 4
+
+
+def span(low: float, high: float, error: float) -> str:
+    """The ends of an interval, to the digits that the error supports."""
+    return f"{supported(low, error)} to {supported(high, error)}"
+
+
+def percent(chance: float) -> str:
+    """A probability or a share that never reads as all or nothing."""
+    return "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
+
+
 def records(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     """A table as JSON values, by row and column."""
     return {

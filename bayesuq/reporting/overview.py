@@ -10,10 +10,13 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from ..analysis.context import Context
 from ..errors import BayesUQWarning
 from ..simulation.outputs import brief, grouped
-from .numbers import records, supported
-from .summary import Summary
+from .layout import Row, Summary
+from .naming import Quantity, named
+from .numbers import interval_error, records, span, supported
+from .phrases import error_source
 
 #: Each row costs an analysis, so no more are made unasked.
 MAX_ROWS = 100
@@ -57,13 +60,13 @@ class Overview:
             table = study.table([name for name in study.outputs if name in shown], level=level)
         return cls(table, [name for name in study.outputs if name not in shown])
 
-    def summary(self) -> Summary:
+    def summary(self, context: Context) -> Summary:
         """The table in words and rounded numbers, with its warnings."""
         interval = f"{100 * self.table.attrs['level']:g}% interval"
-        rows: list[tuple[str, ...]] = [
-            ("Output", "Estimate", interval, "Variance from limited runs"),
-            *(_cells(str(name), row) for name, row in self.table.iterrows()),
+        rows: list[Row] = [
+            ("Output", "Estimate", interval, f"Variance from {error_source(context)}")
         ]
+        rows += [_cells(named(context.labels, str(n)), row) for n, row in self.table.iterrows()]
         notes = []
         if self.left_out:
             names = textwrap.shorten(", ".join(brief(self.left_out)), 200)
@@ -79,10 +82,9 @@ class Overview:
         }
 
 
-def _cells(name: str, row: pd.Series) -> tuple[str, ...]:
+def _cells(output: Quantity, row: pd.Series) -> Row:
     estimate, low, high, share = row[["estimate", "low", "high", "simulation_share"]]
     if np.isnan(estimate):
-        return name, "none", "", ""
-    error = min(estimate - low, high - estimate) / 2 or (high - low) / 4
-    ends = f"{supported(low, error)} to {supported(high, error)}"
-    return name, supported(estimate, error), ends, "" if np.isnan(share) else f"{share:.0%}"
+        return str(output), "none", "", ""
+    error, part = interval_error(estimate, low, high), "" if np.isnan(share) else f"{share:.0%}"
+    return str(output), supported(estimate, error), span(low, high, error), part

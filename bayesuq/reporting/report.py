@@ -108,7 +108,7 @@ def _sections(result: Analysed, level: float, overview: Overview | None) -> dict
     if overview is not None:
         names = list(arrays(overview.table.index))[:_MAX_PLOTS]
         bands = (html_image(f"Band of {name}", band, overview.table, name) for name in names)
-        sections["All outputs"] = overview.summary().html() + "".join(bands)
+        sections["All outputs"] = overview.summary(findings.context).html() + "".join(bands)
     checks = [html_image(f"Fit of {name}", input_fit, result, name) for name in fits]
     sections["Checks"] = html_image("Leave-one-out", leave_one_out, result) + "".join(checks)
     sections["To reproduce"] = html_provenance(findings)

@@ -46,7 +46,7 @@ _SMALLEST_STAGE = 20
 #: A deterministic model whose metamodel has this share of error gets no further look.
 _SETTLED = 1e-3
 #: Its metamodel takes only some hundred points, so beyond so many no wanted share comes nearer.
-_ENOUGH_EXACT = 1000
+ENOUGH_EXACT = 1000
 
 
 def next_stage(
@@ -142,7 +142,7 @@ def _steered_stage(
         # No study ends before the points that calibration tests have been run.
         if share <= _MARGIN * target and (request.first_run or stages > 1):
             return None
-        if exact and existing >= _ENOUGH_EXACT:
+        if exact and existing >= ENOUGH_EXACT:
             return None
         needed = _odds(share) / _odds(_MARGIN * target) - 1
         runs = min(left, int(done * np.clip(_CAUTION * needed, _LEAST_GROWTH, _MOST_GROWTH)))

@@ -11,7 +11,7 @@ import platform
 import zipfile
 import zlib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from ..errors import BayesUQWarning, FileError
 from ..inputs.base import METHODS, Draws, Input
 from ..procedures import PROCEDURES, Procedure
 from ..simulation.consumption import SUMS, Consumed
+from ..simulation.labels import Labels
 from ..simulation.ledger import DONE, WITHDRAWN, Ledger, Request
 from ..simulation.scenarios import Criterion, Scenarios
 from ..simulation.settings import RunSettings
@@ -49,6 +50,7 @@ class Stored:
     ledger: Ledger
     warnings: list[BayesUQWarning]
     scenarios: Scenarios | None = None
+    labels: Labels = field(default_factory=Labels)
 
 
 @functools.cache
@@ -110,6 +112,8 @@ def _contents(stored: Stored) -> dict[str, Any]:
         "seed": stored.seed,
         "warnings": _notes(stored.warnings),
         "inputs": inputs,
+        "labels": list(stored.labels.names.items()),
+        "units": list(stored.labels.units.items()),
         **_ledger_contents(stored.ledger),
         **({} if stored.scenarios is None else _scenario_contents(stored.scenarios)),
     }
@@ -220,7 +224,10 @@ def _stored(index: dict[str, Any]) -> Stored:
     space, seed, notes_of_study = Space(blocks), int(index["seed"]), _warnings(index["warnings"])
     ledger = _ledger(index, space)
     scenarios = _scenarios(index, space) if "scenarios" in index else None
-    return Stored(index["method"], procedure, seed, space, ledger, notes_of_study, scenarios)
+    labels = Labels.checked(dict(index.get("labels", ())), dict(index.get("units", ())))
+    return Stored(
+        index["method"], procedure, seed, space, ledger, notes_of_study, scenarios, labels
+    )
 
 
 def _scenarios(index: dict[str, Any], space: Space) -> Scenarios:

@@ -24,6 +24,7 @@ from ..simulation.ledger import DONE, FAILED, Ledger
 from ..simulation.outputs import SUMMARY_ADVICE, first_output, split
 from ..simulation.settings import checked_target
 from ..storage.archive import Stored
+from .context import context_of
 
 
 def findings_of(study: Stored, output: str | Target | None) -> Findings:
@@ -43,10 +44,17 @@ def analysed(study: Stored, target: Target) -> tuple[Findings, list[BayesUQWarni
     notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
     notes += [*contributions.warnings, *run_warnings(ledger, runs, target.output)]
     notes += tail_warnings(contributions, propagation) + trust.metamodel_warnings(propagation)
+    notes += study.labels.warnings(study.space.blocks, ledger.outputs)
     left_out = ledger.count(FAILED) + ledger.count(DONE) - len(runs)
     provenance = Provenance(study.method, tuple(ledger.requests), tuple(ledger.outputs), left_out)
     findings = Findings(
-        target, propagation, runs.points, provenance, list(study.warnings), contributions.readout
+        target,
+        propagation,
+        runs.points,
+        provenance,
+        list(study.warnings),
+        contributions.readout,
+        context_of(study),
     )
     if study.space.decisions:  # A decision reports no variance, and no interval.
         notes = [note for note in notes if not isinstance(note, HeavyTailWarning)]

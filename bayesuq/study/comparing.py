@@ -28,6 +28,8 @@ def compare(
     procedure: str = "default",
     draws: int | None = None,
     rng: Seed = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Comparison:
     """Which of several scenarios is best, how sure that is, and what would settle it.
@@ -55,7 +57,7 @@ def compare(
         compares the others.
     quantile, per
         As for `Study.analyze`: compare a quantile or a ratio, in place of the mean.
-    method, procedure, draws, rng
+    method, procedure, draws, rng, labels, units
         As for `Study`.
     **options
         Passed to `ScenarioStudy.run`: ``workers``, ``checkpoint`` and so on.
@@ -92,5 +94,7 @@ def compare(
         procedure=procedure,
         draws=draws,
         rng=rng,
+        labels=labels,
+        units=units,
     )
     return study.run(simulator, runs, **options).analyze()

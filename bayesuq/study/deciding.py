@@ -16,12 +16,13 @@ from ..errors import InputError, emit
 from ..inputs.base import Input
 from ..metamodel.surface import Surface
 from ..metamodel.threads import small_problem
-from ..reporting.decision import describe
+from ..reporting.decision import Wording
 from ..sequential.deciding import aim_of, options_of
 from ..simulation.aim import Limits, check_names, parts, stated
 from ..simulation.settings import RunSettings
 from ..storage.archive import Stored
 from .analysing import findings_of
+from .context import context_of
 
 NO_DECISION = "No input is a decision. Add one, such as bq.Decision(0, 100)."
 
@@ -78,8 +79,8 @@ def decision_of(study: Stored, statement: dict[str, Any]) -> SimulatedDecision:
         surfaces[name] = linear or fitted.propagation.surface
     with small_problem(0):
         problem = Problem.of(options, aim, surfaces, study.space.X)
-        findings = DecisionFindings(problem, aim, study.procedure, study.seed)
-        text = describe(findings)
+        findings = DecisionFindings(problem, aim, study.procedure, study.seed, context_of(study))
+        text = Wording(findings).text()
     emit(findings.warnings)
     once = {str(note): note for note in [*notes, *findings.warnings]}
     return SimulatedDecision(findings, tuple(once.values()), text)

@@ -26,6 +26,8 @@ def analyze(
     quantile: float | None = None,
     per: str | None = None,
     rng: Seed = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Result:
     """From data and a simulator to an interval for the true mean output, in one call.
@@ -41,7 +43,7 @@ def analyze(
     runs : int, optional
         How many replications to make in all. Without it, they go on until simulation error is
         10% of the variance, up to 10,000, and the expected time is shown after the first few.
-    method, procedure, draws, rng
+    method, procedure, draws, rng, labels, units
         As for `Study`.
     output : str, optional
         Which of several outputs to analyse. ``result.study.analyze(name)`` gives the others.
@@ -66,7 +68,9 @@ def analyze(
             "Did you mean 'rng'?" if option in ("seed", "random_state") else suggest(option, known)
         )
         raise TypeError(f"analyze() has no option {option!r}. {hint}")
-    study = Study(inputs, method=method, procedure=procedure, draws=draws, rng=rng)
+    study = Study(
+        inputs, method=method, procedure=procedure, draws=draws, rng=rng, labels=labels, units=units
+    )
     if any(one.choice() for one in study.inputs.values()):
         raise InputError("With a Decision, use bq.Study(inputs).run(simulator, runs).decide().")
     study.run(simulator, runs, output=output, quantile=quantile, per=per, **options)

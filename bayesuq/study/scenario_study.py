@@ -26,6 +26,7 @@ from ..simulation import calls, scenario_tables
 from ..simulation.contract import Simulator, call, is_vectorized
 from ..simulation.executors import open_pool
 from ..simulation.fingerprint import fingerprint
+from ..simulation.labels import Labels
 from ..simulation.ledger import DONE, PENDING, Ledger, Request
 from ..simulation.runner import SimulationError, job_of
 from ..simulation.scenarios import (
@@ -43,6 +44,7 @@ from ..storage import archive
 from ..storage.checkpoint import Checkpoint, scenario_difference
 from ..storage.stored_settings import is_unsaved
 from .analysing import requested_target
+from .context import context_of
 from .scenario_running import carry_out
 from .study import ON_ERROR, Path
 
@@ -57,12 +59,12 @@ class ScenarioStudy:
     ----------
     inputs, scenarios, goal, output, quantile, per
         As for `compare`. The last four steer the runs, and are the defaults of `analyze`.
-    method, procedure, draws, rng
+    method, procedure, draws, rng, labels, units
         As for `Study`.
 
     Attributes
     ----------
-    inputs, scenarios, method, procedure, seed
+    inputs, scenarios, method, procedure, seed, labels, units
 
     Examples
     --------
@@ -87,6 +89,8 @@ class ScenarioStudy:
         procedure: str = "default",
         draws: int | None = None,
         rng: Seed = None,
+        labels: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         choose("method", method, METHODS)
         self._procedure = procedure_named(procedure)
@@ -101,6 +105,8 @@ class ScenarioStudy:
         self.scenarios: Settings = check_scenarios(scenarios)
         self._criterion = Criterion.checked(goal, output, quantile, per)
         self.method, self.procedure, self.seed = method, procedure, entropy_of(rng)
+        given = Labels.checked(labels, units)
+        self.labels, self.units = given.names, given.units
         self._seeded = rng is not None
         # After a checkpoint is taken up, the ledgers can be ahead of the calls made so far.
         self._calls = 0
@@ -302,7 +308,8 @@ class ScenarioStudy:
         scenarios = replace(self._visible, criterion=criterion)
         target = requested_target(scenarios.plan, output, quantile, per)
         contest = Contest(self._space, scenarios, target, self.method, self._procedure, self.seed)
-        return Comparison(self, ComparisonFindings(contest, scenarios, self._input_notes))
+        context = context_of(replace(self._stored(), scenarios=scenarios))
+        return Comparison(self, ComparisonFindings(contest, scenarios, self._input_notes, context))
 
     @property
     def _identity(self) -> tuple[str, str, int, int | None]:
@@ -310,7 +317,8 @@ class ScenarioStudy:
 
     def _stored(self) -> archive.Stored:
         head = self.method, self._procedure, self.seed, self._space
-        return archive.Stored(*head, self._empty_ledger(), self._input_notes, self._all)
+        labels = Labels.checked(self.labels, self.units)
+        return archive.Stored(*head, self._empty_ledger(), self._input_notes, self._all, labels)
 
     def _adopt(self, stored: archive.Stored) -> None:
         assert stored.scenarios is not None
@@ -366,6 +374,7 @@ class ScenarioStudy:
         study.scenarios, study._criterion = settings, stored.scenarios.criterion
         study._procedure, study._draws = stored.procedure, len(stored.space.X)
         study._calls = len(stored.scenarios.plan.requests)
+        study.labels, study.units = stored.labels.names, stored.labels.units
         study._adopt(stored)
         return study
 

@@ -34,6 +34,7 @@ from ..simulation.aim import Limits, stated
 from ..simulation.contract import Simulator, call, check_simulator, is_vectorized
 from ..simulation.executors import open_pool
 from ..simulation.fingerprint import fingerprint
+from ..simulation.labels import Labels
 from ..simulation.ledger import DONE, PENDING, Ledger, Request
 from ..simulation.runner import SimulationError, job_of
 from ..simulation.seeding import own_seeding
@@ -67,10 +68,17 @@ class Study:
         4,000 by default; 1,000 in the published procedure.
     rng : int, Generator or None
         Results depend on it alone, never on workers or interruptions.
+    labels, units : dict, optional
+        A display name and a unit for any input or output, such as ``labels={"wait": "Time in the
+        queue"}, units={"wait": "minutes"}``. Summaries, plots and reports show them; arguments
+        and DataFrames keep the names in the code. They are saved with the study, and may differ
+        from those in its checkpoint.
 
     Attributes
     ----------
     inputs, method, procedure
+    labels, units : dict
+        Change them at any time; later analyses follow.
     seed : int
         Give it as ``rng`` to repeat the study.
 
@@ -89,6 +97,8 @@ class Study:
         procedure: str = "default",
         draws: int | None = None,
         rng: Seed = None,
+        labels: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         choose("method", method, METHODS)
         self._procedure = procedure_named(procedure)
@@ -97,6 +107,8 @@ class Study:
         self._draws = whole("draws", draws, MIN_DRAWS, MAX_DRAWS)
         self.inputs: Mapping[str, Input] = MappingProxyType(check_inputs(inputs, self._draws))
         self.method, self.procedure, self.seed = method, procedure, entropy_of(rng)
+        given = Labels.checked(labels, units)
+        self.labels, self.units = given.names, given.units
         self._seeded = rng is not None
         # After a checkpoint is taken up, the ledger can be ahead of the calls made so far.
         self._calls = 0
@@ -396,6 +408,7 @@ class Study:
         targets = [requested_target(stored.ledger, name, quantile, per) for name in names]
         table, notes = tabulate(stored, targets, fraction("level", level))
         table.attrs |= {"quantile": quantile, "per": per}
+        table.attrs |= {"labels": stored.labels.names, "units": stored.labels.units}
         emit(notes)
         return table
 
@@ -434,9 +447,9 @@ class Study:
         return self.method, self.procedure, self._draws, self.seed
 
     def _stored(self) -> archive.Stored:
-        return archive.Stored(
-            self.method, self._procedure, self.seed, self._space, self._ledger, self._input_notes
-        )
+        head = self.method, self._procedure, self.seed, self._space
+        labels = Labels.checked(self.labels, self.units)
+        return archive.Stored(*head, self._ledger, self._input_notes, labels=labels)
 
     def _adopt(self, stored: archive.Stored) -> None:
         self.seed, self._seeded = stored.seed, True
@@ -488,6 +501,7 @@ class Study:
         study._procedure = stored.procedure
         study.inputs = MappingProxyType(archive.reattached(stored, inputs or {}, path))
         study._draws, study._calls = len(stored.space.X), len(stored.ledger.requests)
+        study.labels, study.units = stored.labels.names, stored.labels.units
         study._adopt(stored)
         return study
 

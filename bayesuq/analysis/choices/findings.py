@@ -16,6 +16,7 @@ from ..._arrays import Array
 from ...errors import BayesUQWarning, ExtrapolationWarning, LimitWarning
 from ...procedures import Procedure
 from ...simulation.aim import Aim
+from ..context import Context
 from . import doubt, search
 from .problem import Problem, Scorer
 from .responses import evenly
@@ -66,8 +67,10 @@ class Informed:
 class DecisionFindings:
     """What a `SimulatedDecision` knows. Its summary and its plot read it."""
 
-    def __init__(self, problem: Problem, aim: Aim, procedure: Procedure, entropy: int) -> None:
-        self.aim, self.options = aim, problem.options
+    def __init__(
+        self, problem: Problem, aim: Aim, procedure: Procedure, entropy: int, context: Context
+    ) -> None:
+        self.aim, self.options, self.context = aim, problem.options, context
         problem = replace(problem, X=problem.X[:_DRAWS])
         rough, surveyed = search.survey(problem)
         best = surveyed.values[surveyed.best]

@@ -12,6 +12,7 @@ from ...errors import BayesUQWarning, FailedRunsWarning, RepairWarning, TargetWa
 from ...simulation.checks import run_warnings
 from ...simulation.scenarios import Name, Scenarios
 from .. import trust
+from ..context import Context
 from ..findings import Findings
 from .contest import Contest
 from .information import Information
@@ -23,11 +24,18 @@ class ComparisonFindings:
     """What a `Comparison` knows. Its summary, plot and report read it."""
 
     def __init__(
-        self, contest: Contest, scenarios: Scenarios, input_notes: list[BayesUQWarning]
+        self,
+        contest: Contest,
+        scenarios: Scenarios,
+        input_notes: list[BayesUQWarning],
+        context: Context,
     ) -> None:
         self.contest, self.ranking, self.settings = contest, Ranking(contest), scenarios.settings
-        self.input_notes = list(input_notes)
-        self._design_notes = [RepairWarning(n) for one in contest.requests for n in one.notes]
+        self.input_notes, self.context = list(input_notes), context
+        self._design_notes = [
+            *(RepairWarning(n) for one in contest.requests for n in one.notes),
+            *context.labels.warnings(contest.space.blocks, contest.outputs),
+        ]
         self._run_notes = {
             name: [
                 *contest.own[name].warnings,
@@ -46,6 +54,7 @@ class ComparisonFindings:
         """The analysis of one scenario, or of its difference from another, with its warnings."""
         findings = self.contest.findings(name, less)
         if (name, less) not in self._fit_notes:
+            findings.context = self.context
             self._fit_notes[name, less] = self._doubts_about(findings, name, less)
             findings.notes += self.input_notes + self.notes_on([(name, less)])
         return findings

@@ -11,7 +11,7 @@ import numpy as np
 from ...analysis.choices.findings import DecisionFindings, Section
 from ...decisions.simulated import SimulatedDecision
 from ...errors import InputError, choose
-from ..decision import objective_name, spelt
+from ..decision import Wording
 from ..drawing import BLUE, COLOURS, GREY, LINES, ORANGE, VERMILION, axes, literal
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def _label(text: str) -> str:
 
 def _chosen(findings: DecisionFindings) -> str:
     return _label(
-        f"{'choice' if findings.feasible else 'nearest'}: {spelt(findings, findings.best)}"
+        f"{'choice' if findings.feasible else 'nearest'}: {Wording(findings).spelt(findings.best)}"
     )
 
 
@@ -107,7 +107,7 @@ def _curve(ax: Axes, findings: DecisionFindings, section: Section, column: int) 
         low, high = max(np.nanmin(y), best - reach), min(np.nanmax(y), best + reach)
         margin = 0.05 * (high - low) + 2 * findings.standard_error
         ax.set_ylim(low - margin, high + margin)
-    ax.set_ylabel(_label(f"Expected {objective_name(findings)}"))
+    ax.set_ylabel(_label(f"Expected {Wording(findings).output(findings.aim.output)}"))
 
 
 def _probabilities(ax: Axes, findings: DecisionFindings, section: Section, column: int) -> None:
@@ -132,7 +132,7 @@ def _map(ax: Axes, findings: DecisionFindings, section: Section, columns: list[i
     norm = BoundaryNorm(levels, 256) if len(levels) > 2 else None
     colours = "viridis_r" if sign > 0 else "viridis"
     cells = ax.pcolormesh(*section.axes, z, shading="nearest", norm=norm, cmap=colours)
-    label = _label(f"Expected {objective_name(findings)}")
+    label = _label(f"Expected {Wording(findings).output(findings.aim.output)}")
     ax.figure.colorbar(cells, ax=ax, label=label, format="%.4g")
     missed = ~section.feasible.reshape(shape).T & ~np.isnan(z)
     if missed.any():

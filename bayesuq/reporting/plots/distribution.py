@@ -23,7 +23,9 @@ def distribution(result: Analysed, *, level: float = 0.95, ax: Axes | None = Non
     inner = findings.intervals.interval(level, simulation_error=False)
     style: dict[str, Any] = {"marker": "|", "markersize": 9, "markeredgewidth": 2, "linewidth": 2}
     ax.plot(outer, [-0.06 * top] * 2, color=BLUE, label=f"{100 * level:g}% interval", **style)
-    ax.plot(inner, [-0.14 * top] * 2, "--", color=VERMILION, label="from the data alone", **style)
+    ax.plot(
+        inner, [-0.14 * top] * 2, "--", color=VERMILION, label="without simulation error", **style
+    )
     ax.plot(findings.intervals.estimate, -0.06 * top, "o", color="black", label="estimate")
     ax.set(
         xlabel=f"True {literal(findings.target.label)}", yticks=[], ylim=(-0.22 * top, 1.3 * top)

@@ -1,0 +1,78 @@
+"""What the summaries of a result, a comparison and a decision say alike."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable
+
+from ..analysis.context import Context
+from ..procedures import DEFAULT, Procedure
+from ..simulation.labels import Labels
+from ..simulation.outputs import grouped
+
+#: The shares of simulation variance below which runs hardly help, and above which data hardly do.
+RUNS_HARDLY_HELP, DATA_HARDLY_HELP = 0.15, 0.7
+#: The characters that the list of other outputs may take.
+_OTHER_OUTPUTS = 140
+
+
+def path(method: str, procedure: Procedure) -> str:
+    """How the draws were made, and by which procedure if not the default."""
+    words = {"bayes": "Bayesian", "bootstrap": "bootstrap"}[method]
+    return words if procedure == DEFAULT else f"{words}, {procedure.name} procedure"
+
+
+def error_name(context: Context) -> str:
+    """What the limited runs cause. A deterministic model has only the gaps between them."""
+    return "interpolation error" if context.deterministic else "simulation error"
+
+
+def error_source(context: Context) -> str:
+    """The source of that error, beside "limited data"."""
+    return "interpolation" if context.deterministic else "limited runs"
+
+
+def run_facts(context: Context, share: float | None = None) -> list[tuple[str, str]]:
+    """Whether the model was taken as deterministic, and why a study stopped by itself.
+
+    ``share`` is that of simulation error in the variance, if one interval is at stake.
+    """
+    facts = []
+    if context.deterministic:
+        facts.append(("Model", "taken as deterministic: the same parameters give the same output"))
+    if context.stop is not None:
+        facts.append(("Stopped", _why_stopped(context, share)))
+    return facts
+
+
+def _why_stopped(context: Context, share: float | None) -> str:
+    stop, error = context.stop, error_name(context)
+    assert stop is not None
+    if stop.for_choice:
+        if stop.cap is None:
+            return f"by itself, since {error} no longer mattered for the choice"
+        return f"at its cap of {stop.cap}, so {error} may still matter for the choice"
+    aim = f"the aim was {100 * stop.share:g}% of the variance"
+    reached = share is not None and share <= stop.share
+    if stop.cap is not None:
+        state = "no longer mattered by then" if reached else "still mattered"
+        return f"at its cap of {stop.cap}; {error} {state} ({aim})"
+    # Another output may have steered, and the last fit differs a little from the steering one.
+    here = "" if reached or share is None else f"; this analysis finds {share:.0%}"
+    return f"by itself, since {error} no longer mattered ({aim}{here})"
+
+
+def other_outputs(labels: Labels, outputs: Iterable[str], shown: str) -> list[tuple[str, str]]:
+    """A fact that names the outputs beside the one analysed, if there are any."""
+    others = [
+        labels.name(own[0]) if len(own) == 1 else f"{labels.name(name)} ({len(own)} elements)"
+        for name, own in grouped(name for name in outputs if name != shown).items()
+    ]
+    if not others:
+        return []
+    return [("Other outputs", textwrap.shorten(", ".join(others), _OTHER_OUTPUTS))]
+
+
+def warning_lines(notes: Iterable[Warning]) -> list[str]:
+    """Each warning after its category."""
+    return [f"{type(note).__name__}: {note}" for note in notes]
