@@ -179,3 +179,26 @@ def test_a_rare_loss_is_waited_for_or_else_mentioned():
     assert bq.compare(simulate, inputs, scenarios, rng=1).best == "insured"
     never = bq.compare(simulate, {"fire": bq.Known("bernoulli", p=1e-9)}, scenarios, runs=60, rng=1)
     assert "one as likely as 0.1 could have been missed" in " ".join(str(never).split())
+
+
+def test_a_table_has_every_output_of_one_scenario():
+    def totals(x, rng, speed):
+        return {"fee": speed + x["a"].mean, "work": x["a"].mean * np.array([1, 2]) / speed}
+
+    study = fresh({"one": {"speed": 1.0}, "two": {"speed": 2.0}}).run(totals, 200)
+    table = study.table("work", scenario="two")
+    own = study.analyze("work[1]").result("two")
+    assert table.loc["work[1]", ["low", "high"]].tolist() == pytest.approx(own.interval())
+    assert table["estimate"].tolist() == pytest.approx(
+        INPUTS["a"].recorded.mean() * np.array([0.5, 1]), rel=0.05
+    )
+    with pytest.raises(bq.InputError, match="Name the scenario.*scenario='one'"):
+        study.table()
+    with pytest.raises(bq.InputError, match="Did you mean 'two'"):
+        study.table(scenario="twoo")
+
+
+def test_an_unknown_option_is_answered_with_the_real_ones():
+    with pytest.raises(TypeError, match="no option 'zzz'. Choose from 'runs', 'goal'") as caught:
+        bq.compare(cost, INPUTS, SCENARIOS, zzz=1)
+    assert "'workers'" in str(caught.value) and "'self'" not in str(caught.value)

@@ -45,9 +45,9 @@ class Overview:
     def of(cls, study: object, level: float) -> Overview | None:
         """The means of as many outputs as fit, shortest first.
 
-        None if there is only one output, or if the study is one of scenarios, which has no table.
+        None if there is only one output, or if the study is one of scenarios, with a table each.
         """
-        if not isinstance(study, Tabulated):
+        if not isinstance(study, Tabulated) or hasattr(study, "scenarios"):
             return None
         shown: set[str] = set()
         for names in sorted(grouped(study.outputs).values(), key=len):

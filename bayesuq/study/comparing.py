@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
 from .._arrays import Seed
 from ..comparison import Comparison
-from ..errors import suggest
 from ..inputs.base import Input
 from ..simulation.contract import Simulator
+from .one_call import check_options
 from .scenario_study import ScenarioStudy
 
 
@@ -75,14 +74,7 @@ def compare(
     ----------
     Song and Nelson (2019), for comparisons in which input uncertainty is common to all.
     """
-    known = [
-        *inspect.signature(compare).parameters,
-        *inspect.signature(ScenarioStudy.run).parameters,
-    ]
-    for option in options.keys() - set(known):
-        seed = option in ("seed", "random_state")
-        hint = "Did you mean 'rng'?" if seed else suggest(option, known)
-        raise TypeError(f"compare() has no option {option!r}. {hint}")
+    check_options(options, compare, ScenarioStudy.run)
     study = ScenarioStudy(
         inputs,
         scenarios,

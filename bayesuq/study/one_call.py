@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._arrays import Seed
@@ -62,12 +62,7 @@ def analyze(
     >>> low < 6 < high
     True
     """
-    known = [*inspect.signature(analyze).parameters, *inspect.signature(Study.run).parameters]
-    for option in options.keys() - set(known):
-        hint = (
-            "Did you mean 'rng'?" if option in ("seed", "random_state") else suggest(option, known)
-        )
-        raise TypeError(f"analyze() has no option {option!r}. {hint}")
+    check_options(options, analyze, Study.run)
     study = Study(
         inputs, method=method, procedure=procedure, draws=draws, rng=rng, labels=labels, units=units
     )
@@ -75,3 +70,15 @@ def analyze(
         raise InputError("With a Decision, use bq.Study(inputs).run(simulator, runs).decide().")
     study.run(simulator, runs, output=output, quantile=quantile, per=per, **options)
     return study.analyze(output, quantile=quantile, per=per)
+
+
+def check_options(
+    options: Mapping[str, Any], call: Callable[..., Any], run: Callable[..., Any]
+) -> None:
+    """Refuse an option that neither ``call`` takes, nor the ``run`` that it passes them to."""
+    parameters = {**inspect.signature(call).parameters, **inspect.signature(run).parameters}
+    known = [name for name, one in parameters.items() if one.default is not one.empty]
+    for option in options.keys() - set(known):
+        seed = option in ("seed", "random_state")
+        hint = "Did you mean 'rng'?" if seed else suggest(option, known)
+        raise TypeError(f"{call.__name__}() has no option {option!r}. {hint}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
@@ -47,6 +47,7 @@ from .analysing import requested_target
 from .context import context_of
 from .scenario_running import carry_out
 from .study import ON_ERROR, Path
+from .table import table_of
 
 
 class ScenarioStudy:
@@ -310,6 +311,22 @@ class ScenarioStudy:
         contest = Contest(self._space, scenarios, target, self.method, self._procedure, self.seed)
         context = context_of(replace(self._stored(), scenarios=scenarios))
         return Comparison(self, ComparisonFindings(contest, scenarios, self._input_notes, context))
+
+    def table(
+        self,
+        outputs: str | Sequence[str] | None = None,
+        *,
+        scenario: Name | None = None,
+        level: float = 0.95,
+        quantile: float | None = None,
+        per: str | None = None,
+    ) -> pd.DataFrame:
+        """As `Study.table`: every output of one scenario, which must be named."""
+        if scenario is None:
+            first = next(iter(self.scenarios))
+            raise InputError(f"Name the scenario whose outputs you want: scenario={first!r}.")
+        ledger = self._visible.ledgers[require_name(scenario, self.scenarios)]
+        return table_of(replace(self._stored(), ledger=ledger), outputs, level, quantile, per)
 
     @property
     def _identity(self) -> tuple[str, str, int, int | None]:

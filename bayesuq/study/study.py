@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Seed, entropy_of, fraction, whole
+from .._arrays import Seed, entropy_of, whole
 from ..analysis.findings import Findings
 from ..analysis.targets import Target
 from ..decisions.simulated import SimulatedDecision
@@ -44,7 +44,7 @@ from ..storage.checkpoint import Checkpoint
 from .analysing import findings_of, requested_target
 from .deciding import decision_of, with_aim
 from .running import carry_out
-from .table import chosen_outputs, tabulate
+from .table import table_of
 
 Path = str | os.PathLike[str]
 ON_ERROR = ("stop", "skip")
@@ -404,13 +404,7 @@ class Study:
         """
         self._require_no_decision()
         stored = replace(self._stored(), ledger=self._visible)
-        names = chosen_outputs(stored.ledger, outputs)
-        targets = [requested_target(stored.ledger, name, quantile, per) for name in names]
-        table, notes = tabulate(stored, targets, fraction("level", level))
-        table.attrs |= {"quantile": quantile, "per": per}
-        table.attrs |= {"labels": stored.labels.names, "units": stored.labels.units}
-        emit(notes)
-        return table
+        return table_of(stored, outputs, level, quantile, per)
 
     def _require_no_decision(self) -> None:
         if self._space.decisions:

@@ -8,20 +8,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arrays import fraction
 from ..analysis.findings import Findings
 from ..analysis.propagation import Propagation
 from ..analysis.targets import Target
-from ..errors import BayesUQWarning, InputError, MetamodelWarning
+from ..errors import BayesUQWarning, InputError, MetamodelWarning, emit
 from ..simulation.ledger import Ledger
 from ..simulation.outputs import grouped
 from ..storage.archive import Stored
-from .analysing import analysed
+from .analysing import analysed, requested_target
 
 COLUMNS = ("estimate", "low", "high", "mean", "simulation_share", "runs", "warnings")
 #: The outputs that a gathered warning names.
 _LISTED = 6
 #: Warnings of a category are of one kind if they open with the same so many letters.
 _OPENING = 40
+
+
+def table_of(
+    study: Stored,
+    outputs: str | Sequence[str] | None,
+    level: float,
+    quantile: float | None,
+    per: str | None,
+) -> pd.DataFrame:
+    """The table that the arguments of `Study.table` ask for. Its warnings are issued."""
+    names = chosen_outputs(study.ledger, outputs)
+    targets = [requested_target(study.ledger, name, quantile, per) for name in names]
+    table, notes = tabulate(study, targets, fraction("level", level))
+    table.attrs |= {"quantile": quantile, "per": per}
+    table.attrs |= {"labels": study.labels.names, "units": study.labels.units}
+    emit(notes)
+    return table
 
 
 def chosen_outputs(ledger: Ledger, wanted: str | Sequence[str] | None) -> list[str]:

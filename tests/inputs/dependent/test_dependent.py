@@ -99,7 +99,10 @@ def test_pairing_keeps_every_kind_of_marginal(rows, rng):
     ("marginals", "words"),
     [
         ({"a": bq.Normal([1, 2, 4])}, "two or more"),
-        ({"a": bq.Normal([1, 2, 4]), "b": bq.Categorical(list("xyx"))}, "'b' is of type Categorical"),
+        (
+            {"a": bq.Normal([1, 2, 4]), "b": bq.Categorical(list("xyx"))},
+            "'b' is of type Categorical",
+        ),
         ({"a": bq.Normal([1, 2, 4]), "b": bq.Normal([1, 2, 4, 5])}, "lengths"),
         ({"a": bq.Normal([1, 2, 4]), "b": bq.Gamma([1, -2, 4])}, "Marginal 'b'"),
         (
