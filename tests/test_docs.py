@@ -1,10 +1,13 @@
 """The manual's code runs, and what it refers to exists."""
 
+import itertools
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from scipy import stats
 from support import assert_ends
@@ -12,33 +15,96 @@ from support import assert_ends
 import bayesuq as bq
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("e*/**/README.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("e*/**/README.md")]
+PAGES = [page for page in PAGES if "_build" not in page.parts]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/comparing.md"])
-def test_the_code_runs(page, tmp_path, monkeypatch):
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs the code of some pages of the manual in turn, and gives what it defines."""
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S):
-        exec(code, namespace)
-    low, high = namespace["result"].interval()
-    assert low < namespace["result"].estimate < high
+
+    def pages(*names, **namespace):
+        namespace["__name__"] = "__main__"
+        for name in names:
+            text = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+            for code in re.findall(r"```python\n(.*?)```", text, re.S):
+                exec(code, namespace)
+        return namespace
+
+    yield pages
+    pyplot.close("all")
 
 
-def test_the_page_on_deciding_runs():
-    namespace = {}
-    for code in re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/deciding.md").read_text("utf-8"), re.S
-    ):
-        exec(code.replace("bq.plots.decision(policy)", ""), namespace)
+@pytest.mark.parametrize(
+    "pages",
+    [
+        "../README",
+        "simulator interval attribution reports",
+        "simulator percentiles",
+        "simulator outputs",
+        "comparing information",
+    ],
+)
+def test_the_code_runs(pages, run):
+    result = run(*pages.split())["result"]
+    low, high = result.interval()
+    assert low < result.estimate < high
+
+
+def test_the_page_on_coverage_runs(run, capsys):
+    run("coverage")
+    assert "conditional" in capsys.readouterr().out
+
+
+def test_the_page_on_deciding_runs(run):
+    namespace = run("deciding")
     assert namespace["policy"].best["s"] < namespace["policy"].best["S"]
     assert namespace["staffing"].best["staff"] > namespace["staffing"].plug_in["staff"]
 
 
+def test_the_wrapped_models_agree(run):
+    pytest.importorskip("simpy")
+    pytest.importorskip("ciw")
+    page = run("wrapping")
+    assert page["comparison"].best == "two"
+
+    results = [page["comparison"].result("one"), page["by_ciw"], page["by_class"]]
+    for one, other in itertools.combinations(results, 2):
+        error = (one.variance.simulation + other.variance.simulation) ** 0.5
+        assert one.mean == pytest.approx(other.mean, abs=4 * error)
+
+    # The cohort's gain, by plain Monte Carlo over the same posteriors.
+    count, rng = 4000, np.random.default_rng(0)
+    x = {
+        "falls ill": SimpleNamespace(mean=rng.beta(12.5, 68.5, count)),
+        "dies": SimpleNamespace(mean=rng.beta(9.5, 36.5, count)),
+        "risk ratio": SimpleNamespace(value=rng.lognormal(np.log(0.72), 0.1367, count)),
+    }
+    drug, usual = (page["cohort"](x, rng, treated)["net benefit"] for treated in (True, False))
+    found = page["appraisal"].difference("drug", "usual care")
+    error = (2 * np.var(drug - usual) / count + found.variance.simulation) ** 0.5
+    assert found.mean == pytest.approx(np.mean(drug - usual), abs=4 * error)
+
+
+def anchors(page):
+    """The anchors that a code host, and the site, give a page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?(.*?)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            assert not anchor or anchor in anchors(target), (page.name, path, anchor)
+
+
+def test_the_pages_that_the_code_names_exist():
+    code = "".join(path.read_text("utf-8") for path in ROOT.glob("bayesuq/**/*.py"))
+    named = set(re.findall(r"docs/[\w/-]+\.md", code))
+    assert named and [page for page in named if not (ROOT / page).exists()] == []
 
 
 def test_every_warning_is_explained():
@@ -60,13 +126,8 @@ def test_notebook(path):
 
 
 @pytest.fixture
-def namespace():
-    """What the examples of the page on development define."""
-    namespace = {"bq": bq, "np": np}
-    page = (ROOT / "docs/development.md").read_text("utf-8")
-    for code in re.findall(r"```python\n(.*?)```", page, re.S):
-        exec(code, namespace)
-    return namespace
+def namespace(run):
+    return run("extending", bq=bq, np=np)
 
 
 def test_the_manuals_new_input_target_and_plot_work(namespace):

@@ -1,7 +1,10 @@
-"""The examples in the docstrings run, and print what they say."""
+"""Every public name is in the API reference, with an example that prints what it says."""
 
 import doctest
 import importlib
+import inspect
+import pkgutil
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,3 +27,21 @@ def test_examples(name, tmp_path, monkeypatch):
     module = importlib.import_module(name)
     found = doctest.testmod(module, extraglobs={"bq": bq, "np": np}, optionflags=flags)
     assert found.attempted and not found.failed
+
+
+def public():
+    """The package's functions and classes, with the modules that the reference shows whole."""
+    for module in (bq, bq.plots, bq.reference, bq.systems):
+        things = (getattr(module, name) for name in module.__all__)
+        yield from (thing for thing in things if not inspect.ismodule(thing))
+
+
+def in_the_reference():
+    pages = "".join(path.read_text("utf-8") for path in ROOT.glob("docs/api/*.rst"))
+    for kind, name in re.findall(r"^\.\. auto(\w+):: (?:bayesuq\.)?([\w.]+)", pages, re.M):
+        thing = pkgutil.resolve_name(f"bayesuq.{name}")
+        yield from (getattr(thing, n) for n in thing.__all__) if kind == "module" else [thing]
+
+
+def test_the_reference_lists_every_public_name():
+    assert set(public()) - set(in_the_reference()) == set()

@@ -8,7 +8,7 @@ sum of many skewed terms. So a value t is tested instead of looked up among the 
 3. Measure how far t lies from the middle of each data set's responses, in units of their spread.
 4. The rank of the real data's distance among the imagined ones is t's calibrated probability.
 
-No step runs the simulator. docs/methods.md has the details.
+No step runs the simulator. docs/methods/interval.md has the details.
 """
 
 from __future__ import annotations

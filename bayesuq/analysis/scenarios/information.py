@@ -1,7 +1,7 @@
 """The value of information for a choice: what choosing after more is known gains on average.
 
 Every value is ``E max_s g_s - max_s E g_s``, where ``g_s`` is the gain of scenario ``s`` over the
-leader that would be expected with the new knowledge. docs/methods.md has the details.
+leader that would be expected with the new knowledge. See docs/methods/comparisons.md.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ The quantile of a few runs lies far inside the true one, at every point alike. S
 contributes one Newton step from a pilot ``q`` that all the runs share:
 ``q + (level - [y <= q]) / density``. The pilot takes the runs to differ between points in
 location and scale alone. The step repairs that to first order, and is repeated while it still
-finds something to repair. docs/methods.md has the details.
+finds something to repair. docs/methods/targets.md has the details.
 """
 
 from __future__ import annotations
