@@ -4,7 +4,7 @@ python run.py example      the first example
 python run.py test         the tests; further arguments go to pytest
 python run.py lint         ruff, mypy and the direction of imports
 python run.py lowest       a smoke test with every dependency at its lowest declared version
-python run.py docs         the manual as a site, in docs/_build; a warning is an error
+python run.py docs         the manual as a site, in docs/_build/html; a warning is an error
 python run.py notebooks    execute the notebooks
 python run.py experiments  every table and figure; further arguments go to experiments/run_all.py
 """
@@ -31,7 +31,7 @@ TASKS = {
     ),
     "lowest": ("[dask]", [[".ci/smoke.py"]]),
     # Without -E, a second build would not repeat the warnings of pages that have not changed.
-    "docs": ("[docs]", [["-m", "sphinx", "-W", "-E", "-q", "-c", "docs", ".", "docs/_build"]]),
+    "docs": ("[docs]", [["-m", "sphinx", "-WEq", "-c", "docs", ".", "docs/_build/html"]]),
     "notebooks": ("[test]", [["-m", "pytest", "-n", "2", "-m", "notebook", "tests/test_docs.py"]]),
     "experiments": (
         "[test]" if "--quick" in sys.argv else "[test,populations]",

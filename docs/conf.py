@@ -24,13 +24,15 @@ nb_merge_streams = True
 default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # It allows several names on a line.
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme, html_title = "furo", "bayesuq"
-html_extra_path = ["_site"]
+html_extra_path = ["_site/index.html"]
+html_static_path = ["_site/manual.css"]
+html_css_files = ["manual.css"]
 html_copy_source = False
 
 #: The pages that the menu shows beneath another.
