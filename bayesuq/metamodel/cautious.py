@@ -30,6 +30,8 @@ class CautiousKriging(StochasticKriging):
     observations for the next fit; they are dropped if the design contradicts them.
     """
 
+    _adapts = False
+
     def __init__(self, *, nugget: str, growth: Array | float = 0.0) -> None:
         super().__init__(nugget=nugget)
         self._growth = growth

@@ -18,6 +18,8 @@ ROUGHNESS = 16
 _LOWEST_EXPONENT = {8: -150.0, 4: -60.0}
 #: Amplitude and curvature level off towards so many standard deviations from the design's centre.
 _REACH = 4.5
+#: The first relative jitter of a factorisation, for each row: about a hundred rounding errors.
+_JITTER = 2e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,11 +137,11 @@ def roughened(factor: Array) -> Array:
     return out
 
 
-def factorise(matrix: Array, extra: Array) -> Array:
+def factorise(matrix: Array, extra: Array, jitter: float = _JITTER) -> Array:
     """The Cholesky factor of ``matrix + diag(extra)``, with the least jitter that it needs."""
     size = len(matrix)
     diagonal = matrix.diagonal().copy()
-    jitter = max(size, 50) * 2e-14  # About a hundred rounding errors a row.
+    jitter *= max(size, 50)
     while jitter < 1:
         matrix.flat[:: size + 1] = diagonal * (1 + jitter) + extra + 1e-30
         factor, info = lapack.dpotrf(matrix.T, lower=1, clean=1)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from .adaptive import AdaptiveFit
+from .curves import ExpansionWithCurves, KernelWithCurves, waves
 from .expansion import Expansion
 from .kernel import Array, Kernel
 from .likelihood import Likelihood
@@ -60,12 +62,14 @@ class StochasticKriging:
     Parameters
     ----------
     procedure : {"default", "published"}
-        The default adds a linear term with shrunken slopes, and maximises the restricted
-        likelihood under weak priors. "published" is plain maximum likelihood.
+        The default adds a rough term, a line and a curve in each coordinate, and an amplitude
+        that may grow across the design. It maximises the restricted likelihood under weak priors,
+        and counts the hyperparameters' error in the predicted variance. "published" is plain
+        maximum likelihood.
     nugget : bool
         Also estimate variation that neither the coordinates nor ``noise`` explain.
     theta, variance : array and float, optional
-        Hold the kernel at these values, in the units of the data, with no linear term.
+        Hold the kernel at these values, in the units of the data, with no further terms.
 
     Examples
     --------
@@ -78,6 +82,9 @@ class StochasticKriging:
     ----------
     Ankenman, Nelson and Staum (2010). Stochastic kriging for simulation metamodeling.
     """
+
+    #: Whether the default procedure takes the kernel of `adaptive`. If not, `_likelihood` sets it.
+    _adapts = True
 
     def __init__(
         self,
@@ -110,7 +117,10 @@ class StochasticKriging:
         return self._fit(X, y, noise, None, True)
 
     def refit(self, X: Array, y: Array, noise: Array, *, optimise: bool) -> StochasticKriging:
-        """Fit to slightly different outputs at the same points, starting from the last kernel."""
+        """Fit to slightly different outputs at the same points, starting from the last kernel.
+
+        The kernel of `adaptive` is searched afresh.
+        """
         last = self._kernel.scaled(self._y_scale**2) if self._kernel.variance > 0 else None
         return self._fit(X, y, noise, last, optimise)
 
@@ -134,12 +144,16 @@ class StochasticKriging:
         self._y_centre, self._y_scale = self._units(y, noise, int(varies.sum()))
         unit = self._y_scale or 1.0
         self._y, self._noise = (y - self._y_centre) / unit, noise / unit / unit
+        self._adaptive: AdaptiveFit | None = None
         with small_problem(len(X)):
             if self._fixed is not None:
                 self._y_scale = unit
                 self._kernel = self._fixed_kernel(*self._fixed, varies)
             elif self._y_scale == 0 or not varies.any():
                 self._kernel = Kernel(np.zeros(len(varies)), 0.0, np.zeros(len(varies)))
+            elif self._regularised and self._adapts:
+                self._adaptive = AdaptiveFit(self._X, self._y, self._noise, self._nugget)
+                self._kernel = self._adaptive.kernel
             else:
                 last = last and last.scaled(unit**-2)
                 self._kernel = self._likelihood().maximise(last) if optimise or not last else last
@@ -157,7 +171,10 @@ class StochasticKriging:
     def _solve(self) -> None:
         kernel, k = self._kernel, len(self._X)
         model = self._likelihood().at(kernel)
-        factor, sides = model.system(kernel(self._X, self._X), kernel.nugget)
+        if self._adaptive is None:
+            factor, sides = model.system(kernel(self._X, self._X), kernel.nugget)
+        else:
+            factor, sides = self._adaptive.factor, np.column_stack([np.ones(k), self._y])
         root = lapack.dtrtri(factor, lower=1)[0]
         self._ones, whitened = (root @ sides).T
         self._level = (self._ones @ whitened) / (self._ones @ self._ones)
@@ -187,8 +204,12 @@ class StochasticKriging:
     def _conditioned(self, points: Array) -> tuple[Array, Array, Array]:
         """The kernel between points and design, and roots of the covariance that the design
         explains and of that which estimated quantities add: a column a point."""
-        cross = self._kernel(points, self._X)
-        return cross, *self._whiten(cross)
+        if self._adaptive is None:
+            cross = self._kernel(points, self._X)
+            return cross, *self._whiten(cross)
+        cross, doubt = self._adaptive.between(points)
+        explained, level = self._whiten(cross)
+        return cross, explained, np.vstack([level, doubt])
 
     def _whiten(self, cross: Array) -> tuple[Array, Array]:
         triangular = len(self._root) == len(self._X)
@@ -235,7 +256,7 @@ class StochasticKriging:
         weights = self._y_scale * self._alpha * np.exp(kernel.tilt * kernel.log_growth(self._X))
         bowl, bend = self._y_scale * kernel.bowl * (self._alpha @ kernel.depth(self._X))
         slopes = self._y_scale * kernel.slopes * (self._alpha @ self._X) / scale
-        return Expansion(
+        formula = Expansion(
             self._y_centre + self._y_scale * self._level,
             self._x_centre,
             slopes,
@@ -249,6 +270,10 @@ class StochasticKriging:
             bend,
             kernel.ascent,
         )
+        if not isinstance(kernel, KernelWithCurves):
+            return formula
+        curves = self._y_scale * kernel.curves * (waves(self._X) @ self._alpha)
+        return ExpansionWithCurves(**vars(formula), curves=curves)
 
     def _require_fit(self) -> None:
         if not self._fitted:
@@ -318,12 +343,12 @@ def _level_and_signal(y: Array, noise: Array, dimensions: int) -> tuple[float, f
     signal = float(y.var() + noise.min()) or float(noise.mean())
     # If the exact points all agree, they take all the weight and the signal would sink to zero.
     floor = 1e-12 * float(noise[noise > 0].min()) if noise.any() else 0.0
-    level = 0.0
+    level, typical = 0.0, float(np.median(noise))
     for _ in range(12):
         weights = signal / (noise + signal)
         level = float(weights @ y / weights.sum())
         excess = float(weights**2 @ ((y - level) ** 2 - noise) / (weights @ weights))
         hidden = signal * max(np.sqrt(2 / (weights @ weights)), dimensions / weights.sum())
-        hidden = min(hidden, float(np.median(noise)) + max(excess, 0.0)) or hidden
+        hidden = min(hidden, typical + max(excess, 0.0)) or hidden
         signal = float(max(excess, 0.5 * hidden, floor))
     return middle + unit * level, unit * signal**0.5

@@ -29,11 +29,11 @@ _THETA, _VARIANCE, _SLOPES = (0.1, 1.1), (0.8, 2.25), (0.7, 1.5)
 #: Coordinates differ in importance, but one with a steep slope probably curves as well.
 _BETWEEN_COORDINATES, _SLOPE_GIVEN_THETA = 2.0, 1.5
 #: A small part of the signal is probably rough, or hidden from the coordinates where some can be.
-_ROUGH, _EXPECTED_NUGGET = (0.01, 2.0), (0.02, 1.5)
+_ROUGH, EXPECTED_NUGGET = (0.01, 2.0), (0.02, 1.5)
 #: From a few observations, a response curves by about a sixth of its slope in each coordinate.
 _BOWL = (0.03, 1.0)
 #: A nugget that nothing calls for is free below this size, and costs its logarithm above.
-_DOUBTFUL_NUGGET = 0.003
+DOUBTFUL_NUGGET = 0.003
 #: The first guesses of theta's total: smooth to rough, the last only in a few dimensions.
 _GUESSED_SIZES, _FEW_DIMENSIONS = (0.1, 0.7, 5.0, 35.0), 4
 _GUESSED_SIZES_IN_MANY, _GUESSED_NUGGETS = (0.1, 0.7, 3.0), (0.003, 0.05, 0.7)
@@ -165,9 +165,9 @@ class Likelihood:
             priors = _ROUGH, (np.exp(_TILT[0]), _TILT[1]), _BOWL
             totals += [(slice(i, i + 1), prior) for i, prior in enumerate(priors, 2 * d + 1)]
         if self.nugget == "expected":
-            totals.append((slice(-1, None), _EXPECTED_NUGGET))
+            totals.append((slice(-1, None), EXPECTED_NUGGET))
         elif self.nugget:
-            ratio = np.exp(logs[-1]) / _DOUBTFUL_NUGGET
+            ratio = np.exp(logs[-1]) / DOUBTFUL_NUGGET
             value += np.log1p(ratio)
             gradient[-1] += ratio / (1 + ratio)
         for part, (centre, sd) in totals:
@@ -216,7 +216,7 @@ class Likelihood:
         return self.kernel(found.x)
 
     @cached_property
-    def _effects(self) -> tuple[Array, Array, Array]:
+    def effects(self) -> tuple[Array, Array, Array]:
         """By a ridge regression: each slope, and its likely linear and quadratic variance."""
         X, d = self.X, self.X.shape[1]
         weights = 1 / (self.noise + 0.1)
@@ -234,13 +234,13 @@ class Likelihood:
     @cached_property
     def _bowl_weights(self) -> tuple[Array, Array]:
         """The kernel's shape and ascent. A coordinate curves in proportion to its effect."""
-        slopes, linear, quadratic = self._effects
+        slopes, linear, quadratic = self.effects
         total = (linear + quadratic).sum()
         return np.sqrt((linear + quadratic) / total), slopes / np.sqrt(total)
 
     def _guesses(self) -> list[Kernel]:
         """Smooth to rough kernels, over the coordinates that seem to matter."""
-        d, (_, linear, quadratic) = self.X.shape[1], self._effects
+        d, (_, linear, quadratic) = self.X.shape[1], self.effects
         share = (linear + quadratic) / (linear + quadratic).sum()
         if not self.regularised:
             share = np.full(d, 1 / d)
@@ -248,7 +248,7 @@ class Likelihood:
         if self.nugget == "expected":  # A rough kernel would pass that variation off as its own.
             kernels = [Kernel(0.1 * share, 0.5, linear, nugget) for nugget in _GUESSED_NUGGETS]
         else:
-            kernels = [Kernel(size * share, 1.0, linear, _DOUBTFUL_NUGGET) for size in sizes]
+            kernels = [Kernel(size * share, 1.0, linear, DOUBTFUL_NUGGET) for size in sizes]
         return [
             replace(kernel, rough=_ROUGH[0], tilt=_TILT[0], bowl=_BOWL[0]) for kernel in kernels
         ]

@@ -1,0 +1,123 @@
+"""The default kernel of `StochasticKriging`, and the search for its hyperparameters."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
+from support import assert_mean
+
+import bayesuq as bq
+from bayesuq.metamodel import adaptive
+from bayesuq.metamodel.adaptive import AdaptiveFit, Posterior
+from bayesuq.metamodel.cautious import CautiousKriging
+from bayesuq.metamodel.curves import ExpansionWithCurves
+
+
+def response(X):
+    return np.sin(2 * X[:, 0]) + np.abs(X[:, 1]) + 0.3 * X[:, 1] * X[:, 2]
+
+
+def problem(rng, k=40):
+    X = rng.normal(size=(k, 3))
+    noise = 0.01 * np.exp(X[:, 0])
+    return X, rng.normal(response(X), noise**0.5), noise
+
+
+@pytest.mark.parametrize("nugget", [None, "doubtful", "expected"])
+def test_the_gradient_matches_finite_differences(nugget, rng):
+    posterior = Posterior(*problem(rng), nugget)
+    logs = posterior.guesses()[0]
+    logs += rng.normal(0, 0.2, len(logs))
+    numeric = optimize.approx_fprime(logs, lambda v: posterior(v).value, 1e-7)
+    gradient = posterior.derivatives(posterior(logs)).gradient
+    assert gradient == pytest.approx(numeric, rel=1e-3, abs=1e-3)
+
+
+def test_the_search_ends_where_a_thorough_one_gains_little(rng):
+    gains = []
+    for _ in range(5):
+        posterior = Posterior(*problem(rng), None)
+        found = adaptive._mode(posterior)[0]
+
+        def objective(logs, posterior=posterior):
+            trial = posterior(logs)
+            return trial.value, posterior.derivatives(trial).gradient
+
+        gains.append(found.value - optimize.minimize(objective, found.logs, jac=True).fun)
+    assert np.median(gains) < 0.5  # One standard error of one hyperparameter.
+
+
+@pytest.mark.parametrize("nugget", [None, "doubtful"])
+def test_the_doubt_is_the_change_of_the_prediction_with_the_hyperparameters(nugget, rng):
+    (X, y, noise), new = problem(rng), rng.normal(size=(6, 3))
+    fit, posterior = AdaptiveFit(X, y, noise, nugget), Posterior(X, y, noise, nugget)
+    best, found = adaptive._mode(posterior)
+
+    def mean(logs):
+        trial = posterior(logs)
+        own = posterior.terms(trial.named, adaptive._Points.of(X))[2]
+        level = (y - (own + np.diag(noise + trial.named.nugget)) @ trial.alpha)[0]
+        return level + posterior.terms(trial.named, adaptive._Points.of(new))[2] @ trial.alpha
+
+    slopes = optimize.approx_fprime(best.logs, mean, 1e-6)
+    cross, root = fit.between(new)
+    assert cross == pytest.approx(fit.kernel(new, X))
+    assert fit.kernel.diagonal(new) == pytest.approx(fit.kernel(new, new).diagonal())
+    expected = 2 * slopes @ np.linalg.solve(found.information, slopes.T)
+    assert root.T @ root == pytest.approx(expected, rel=1e-2, abs=1e-6)
+
+
+def test_the_formula_has_the_right_gradient_and_parts(rng):
+    (X, y, noise), new, units = problem(rng), rng.normal(size=(5, 3)), np.array([1, 10, 0.1])
+    model, new = bq.StochasticKriging().fit(X * units + 5, y, noise), new * units + 5
+    formula = model.expansion
+    values, gradient = formula.with_gradient(new)
+    assert values == pytest.approx(model.predict(new)[0])
+    numeric = [optimize.approx_fprime(x, lambda v: formula(v[None])[0], 1e-7) for x in new]
+    assert gradient == pytest.approx(np.array(numeric), abs=1e-3)
+    smooth, blocks = formula.separable(X * units + 5), ([0], [1, 2])
+    sums = sum(smooth.additive(new[:, block], block) for block in blocks)
+    products = np.prod([smooth.factor(new[:, block], block) for block in blocks], axis=0)
+    assert smooth.constant + sums + products @ smooth.weights == pytest.approx(smooth(new))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_it_predicts_a_kink_better_than_scikit_learn_and_its_bands_cover(rng):
+    ratios, covered = [], []
+    for _ in range(8):
+        (X, y, noise), new = problem(rng, 60), rng.normal(size=(200, 3))
+        mean, variance = bq.StochasticKriging().fit(X, y, noise).predict(new)
+        peers = [
+            GaussianProcessRegressor(ConstantKernel() * shape, alpha=noise).fit(X, y).predict(new)
+            for shape in (RBF(np.ones(3)), Matern(np.ones(3), nu=2.5))
+        ]
+        own, *others = (np.mean((found - response(new)) ** 2) for found in (mean, *peers))
+        ratios.append(own / min(others))
+        covered.append(np.mean((mean - response(new)) ** 2 <= 1.96**2 * variance))
+    assert np.median(ratios) < 1
+    assert_mean(covered, 0.95)
+
+
+def test_a_nugget_finds_noise_that_was_not_declared(rng):
+    found = []
+    for _ in range(10):
+        X = rng.normal(size=(60, 2))
+        y = rng.normal(np.sin(X[:, 0]) + X[:, 1], 0.5)
+        found.append(bq.StochasticKriging(nugget=True).fit(X, y).nugget)
+    assert_mean(found, 0.25)
+
+
+def test_the_analyses_keep_their_own_kernel(rng):
+    formula = CautiousKriging(nugget="doubtful").fit(*problem(rng)).expansion
+    assert not isinstance(formula, ExpansionWithCurves) and formula.bowl is not None
+
+
+def test_smooth_exact_outputs_are_fitted_about_as_closely_as_by_a_plain_kernel(rng):
+    X, new = rng.uniform(size=(2, 60, 2))
+    y, truth = (np.sin(3 * U[:, 0]) * U[:, 1] for U in (X, new))
+    default, plain = (
+        np.std(bq.StochasticKriging(procedure=procedure).fit(X, y).predict(new)[0] - truth)
+        for procedure in ("default", "published")
+    )
+    assert default < 2 * plain
