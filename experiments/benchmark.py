@@ -1,16 +1,9 @@
-"""Speed and memory, beside peers in the same run and on one thread. It needs an idle machine.
+"""Speed and memory, on one thread. It needs an idle machine."""
 
-The kriging peers come with the ``benchmark`` extra. Each runs with its own default optimiser, in
-its own process, under a time limit.
-"""
-
-import contextlib
-import io
 import resource
 import time
 import timeit
 import warnings
-from concurrent import futures
 
 import loky
 import numpy as np
@@ -19,127 +12,20 @@ from threadpoolctl import threadpool_limits
 
 import bayesuq as bq
 
-LIMIT = 90  # seconds for one fit of a peer
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENTURNS_NUM_THREADS"), "1"
-)
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 def best_time(work, repeats=3):
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
-def apart(function, *arguments, limit=None):
-    """The function's answer from a process of its own; None if it passes the time limit."""
+def apart(function, *arguments):
+    """The function's answer from a process of its own."""
     pool = loky.ProcessPoolExecutor(1, env=ONE_THREAD)
     try:
-        return pool.submit(function, *arguments).result(limit)
-    except futures.TimeoutError:
-        return None
+        return pool.submit(function, *arguments).result()
     finally:
         pool.shutdown(kill_workers=True)
-
-
-def ours(X, y, noise, new):
-    return bq.StochasticKriging().fit(X, y, noise).predict(new)[0]
-
-
-def scikit_learn(X, y, noise, new):
-    from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import RBF, ConstantKernel
-
-    kernel = ConstantKernel() * RBF(np.full(X.shape[1], X.shape[1] ** 0.5))
-    model = GaussianProcessRegressor(kernel, alpha=noise / y.var(), normalize_y=True)
-    return model.fit(X, y).predict(new, return_std=True)[0]
-
-
-def smt(X, y, noise, new):
-    from smt.surrogate_models import KRG
-
-    model = KRG(use_het_noise=True, eval_noise=True, noise0=noise / y.var(), print_global=False)
-    model.set_training_values(X, y)
-    model.train()
-    model.predict_variances(new)
-    return model.predict_values(new)[:, 0]
-
-
-def hetgpy(X, y, noise, new):
-    from hetgpy import homGP
-
-    model = homGP()
-    model.mle(X, y, covtype="Gaussian")
-    return model.predict(new)["mean"]
-
-
-def openturns(X, y, noise, new):
-    import openturns as ot
-
-    d = X.shape[1]
-    kernel, trend = (
-        ot.SquaredExponential([d**0.5] * d, [y.std()]),
-        ot.ConstantBasisFactory(d).build(),
-    )
-    fitter = ot.GaussianProcessFitter(X, y[:, None], kernel, trend)
-    fitter.setNoise(noise)
-    fitter.run()
-    regression = ot.GaussianProcessRegression(fitter.getResult())
-    regression.run()
-    result = regression.getResult()
-    ot.GaussianProcessConditionalCovariance(result).getConditionalMarginalVariance(ot.Sample(new))
-    return np.ravel(result.getMetaModel()(new))
-
-
-def timed_fit(peer, k, d, seed):
-    """Seconds and relative error on a smooth response whose coordinates fall in importance."""
-    rng = np.random.default_rng([k, seed])
-    weights = rng.permutation(1 / np.arange(1, d + 1))
-
-    def response(X):
-        Z = X * weights
-        return np.sin(Z).sum(axis=1) + np.exp(0.4 * Z.sum(axis=1)) + Z.max(axis=1) ** 2 / 2
-
-    X, new, noise = rng.normal(size=(k, d)), rng.normal(size=(1000, d)), rng.uniform(0.01, 0.05, k)
-    y = response(X) + rng.normal(0, noise**0.5)
-    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        warnings.simplefilter("ignore")
-        peer(X[:8, :2], y[:8], noise[:8], new[:2, :2])  # Imports and compiling are not timed.
-        start = time.perf_counter()
-        mean = peer(X, y, noise, new)
-        seconds = time.perf_counter() - start
-        if seconds < 0.5:
-            seconds = best_time(lambda: peer(X, y, noise, new))
-    return seconds, np.sqrt(np.mean((mean - response(new)) ** 2)) / response(new).std()
-
-
-def kriging(args):
-    peers = {"bayesuq": ours, "scikit-learn": scikit_learn}
-    if not args.quick:
-        peers |= {"SMT": smt, "hetGPy": hetgpy, "OpenTURNS": openturns}
-    rows, too_slow = [], set()
-    for k, d, seeds in ((80, 14, 1),) if args.quick else ((80, 14, 3), (200, 30, 1), (500, 50, 1)):
-        for name, peer in peers.items():
-            found = (
-                [None]
-                if name in too_slow
-                else [apart(timed_fit, peer, k, d, s, limit=LIMIT) for s in range(seeds)]
-            )
-            if None in found:  # It is not tried on a larger problem either.
-                too_slow.add(name)
-            seconds, error = (np.inf, np.nan) if None in found else np.mean(found, axis=0)
-            if name == "bayesuq":
-                own = seconds
-            rows.append(
-                {
-                    "points": k,
-                    "coordinates": d,
-                    "library": name,
-                    "seconds": seconds,
-                    "times ours": seconds / own,
-                    "error": error,
-                }
-            )
-            print(rows[-1], flush=True)
-    return rows
 
 
 def many_inputs(count, runs, **settings):
@@ -243,4 +129,3 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         found = [*overheads(args), *analyses(args)]
     save(args, "benchmark", [{"measure": name, "value": value} for name, value in found])
-    save(args, "benchmark_kriging", kriging(args))

@@ -28,7 +28,7 @@ STUDIES = (
     "comparisons",
     "two_intervals",
 )
-BENCHMARKS = ("benchmark", "benchmark_batch_size", "benchmark_compare")
+BENCHMARKS = ("benchmark", "benchmark_batch_size", "benchmark_compare", "benchmark_kriging")
 
 if __name__ == "__main__":
     args = options(__doc__)
