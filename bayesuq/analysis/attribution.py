@@ -22,6 +22,8 @@ MAX_MISSED = 0.1
 _SURFACES = 400
 #: They are evaluated at five draws for each coefficient of their regression, within these limits.
 _DRAWS_PER_TERM, _FEWEST_DRAWS, _MOST_DRAWS = 5, 300, 2500
+#: Kriging shrinks a faint slope to nothing and then trusts that, so errors are widened so much.
+_SHRINKAGE = 1.2
 #: An input's effect is nearly collinear with its coordinates; this ridge keeps them apart.
 _RIDGE = 1e-3
 #: A main-effect table is thinned to about so many rows.
@@ -84,21 +86,26 @@ _BARS = ("share_se", "share_low", "share_high", "p_largest")
 
 def _error_bars(propagation: Propagation, shapley: Array) -> dict[str, Array]:
     with small_problem(0):
-        sampled = _plausible_effects(propagation, shapley)
-    sampled /= np.maximum(sampled.sum(axis=0), 1e-300)
-    share = shapley / shapley.sum()
-    low, high = np.quantile(sampled, [0.025, 0.975], axis=1)
+        along, across = _plausible_effects(propagation, shapley)
+    both, share = along + across, shapley / shapley.sum()
+    sampled = both / np.maximum(both.sum(axis=0), 1e-300)
+    # A drawn surface gives every input some effect, so its shares are never near 0 or 1, as true
+    # ones often are. Each end therefore counts the unseen part only on the side that widens it.
+    least = along / np.maximum(both.sum(axis=0) - across, 1e-300)
+    most = both / np.maximum(along.sum(axis=0) + across, 1e-300)
+    low, high = np.quantile(least, 0.025, axis=1), np.quantile(most, 0.975, axis=1)
     largest = np.bincount(sampled.argmax(axis=0), minlength=len(share)) / sampled.shape[1]
     values = sampled.std(axis=1), np.minimum(low, share), np.maximum(high, share), largest
     return dict(zip(_BARS, values, strict=True))
 
 
-def _plausible_effects(propagation: Propagation, shapley: Array) -> Array:
+def _plausible_effects(propagation: Propagation, shapley: Array) -> tuple[Array, Array]:
     """Shapley effects of surfaces drawn from the metamodel's posterior: (inputs, surfaces).
 
     A drawn surface is the mean ``f`` plus an error ``e``. Input l's effect changes by twice the
     covariance of ``e`` with l's part of ``f``, and by the variance of ``e``'s own main effect.
-    The error of having finitely many draws is added.
+    The error of having finitely many draws is added. The effect comes in two parts: along the
+    shape that ``f`` has in that input, and across it.
     """
     anova, kriging = propagation.anova, propagation.surface.kriging
     rng = stream(propagation.entropy, "shares")
@@ -113,7 +120,7 @@ def _plausible_effects(propagation: Propagation, shapley: Array) -> Array:
         if nugget[0]
         else covariance
     )
-    errors = root @ rng.standard_normal((size, _SURFACES))
+    errors = _SHRINKAGE * root @ rng.standard_normal((size, _SURFACES))
     errors *= (np.sqrt(propagation.surface.inflation(X)) * propagation.slopes[rows])[:, None]
 
     parts = (anova.effects[rows] + anova.total_effects(rows)) / 2
@@ -123,15 +130,17 @@ def _plausible_effects(propagation: Propagation, shapley: Array) -> Array:
     fitted = np.linalg.solve(
         basis.T @ basis + _RIDGE * size * np.eye(basis.shape[1]), basis.T @ errors
     )
-    effects = np.empty((len(shapley), _SURFACES))
+    along, across = np.empty((2, len(shapley), _SURFACES))
     ends = np.cumsum([b.shape[1] for b in bases])
     for g, (own, end) in enumerate(zip(bases, ends, strict=True)):
         coefficients = fitted[end - own.shape[1] : end]
         moments = own.T @ own / size
-        along = np.sqrt(shapley[g]) * (moments[-1] @ coefficients)
-        effects[g] = shapley[g] + 2 * along + ((moments @ coefficients) * coefficients).sum(axis=0)
+        change = moments[-1] @ coefficients
+        along[g] = (np.sqrt(shapley[g]) + change) ** 2
+        across[g] = ((moments @ coefficients) * coefficients).sum(axis=0) - change**2
     sampling = (anova.effects**2).std(axis=0) / np.sqrt(len(anova.X))
-    return np.maximum(effects + sampling[:, None] * rng.standard_normal(effects.shape), 0.0)
+    along += sampling[:, None] * rng.standard_normal(along.shape)
+    return np.maximum(along, 0.0), np.maximum(across, 0.0)
 
 
 def _sampled(propagation: Propagation, estimator: str, permutations: int) -> dict[str, Array]:
