@@ -330,7 +330,7 @@ class Result:
         }
 
     def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
-        """Write a self-contained HTML report: summary, plots, warnings, and how to reproduce it.
+        """Write a self-contained HTML report: the answer, what to do next, and the evidence.
 
         It includes the table of all the study's outputs, if there are several.
         """

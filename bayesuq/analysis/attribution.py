@@ -191,10 +191,15 @@ def within(propagation: Propagation, name: str) -> pd.DataFrame:
     return pd.DataFrame({"shapley": shapley, "share": share}, index=pd.Index(parts, name="part"))
 
 
+def curve_step(draws: int) -> int:
+    """A main-effect table has one in so many of the draws."""
+    return max(1, draws // _CURVE_ROWS)
+
+
 def main_effect(propagation: Propagation, name: str) -> pd.DataFrame:
     """An input's parameters at each draw, and the mean output there less the overall mean."""
     index, block = uncertain_index(propagation, name), propagation.space.blocks[name]
-    rows = slice(None, None, max(1, len(block.X) // _CURVE_ROWS))
+    rows = slice(None, None, curve_step(len(block.X)))
     table = pd.DataFrame(block.draws.values[rows], columns=list(block.draws.parameters))
     table["effect"] = propagation.anova.curve(index, block.X[rows])
     return table

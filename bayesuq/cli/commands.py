@@ -289,7 +289,7 @@ def _show(study: Study | ScenarioStudy, file: StudyFile, args: argparse.Namespac
         decision = study.decide(output, **file.given("goal", "limits"))
         print(json.dumps(decision.to_dict(), indent=2) if args.json else decision)
         if args.report is not None:
-            raise InputError("A report needs an interval, which a study with a decision lacks.")
+            decision.report(args.report)
         return
     result = study.analyze(output, **targets.target_options(file, args))
     targets.show_result(result, args, level, *_plan(result, file, level))

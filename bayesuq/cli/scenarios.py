@@ -9,6 +9,7 @@ from typing import Any
 from ..analysis.scenarios.buying import check_costs
 from ..comparison import Comparison
 from ..errors import FileError, InputError
+from ..reporting.comparison_report import write_comparison_report
 from ..study import ScenarioStudy
 from .studyfile import StudyFile
 
@@ -54,7 +55,7 @@ def show(study: ScenarioStudy, file: StudyFile, args: argparse.Namespace) -> Non
     else:
         print(comparison.summary(level) + text)
     if args.report is not None:
-        comparison.report(args.report, level=level)
+        write_comparison_report(comparison, args.report, level, text)
 
 
 def _plan(comparison: Comparison, file: StudyFile) -> tuple[dict[str, Any], str]:

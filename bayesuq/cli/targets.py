@@ -50,4 +50,4 @@ def show_result(
         if overview:
             print(f"\n{overview.summary(result.findings.context).text()}")
     if args.report is not None:
-        write_report(result, args.report, level, overview)
+        write_report(result, args.report, level, overview, plan_text)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -36,7 +38,9 @@ class SimulatedDecision:
 
     findings: DecisionFindings
     warnings: tuple[BayesUQWarning, ...]
+    # Wording and drawing belong to a later stage, which hands in both.
     text: str = field(repr=False)
+    _write_report: Callable[[SimulatedDecision, str | os.PathLike[str]], None]
 
     @property
     def best(self) -> dict[str, float]:
@@ -150,6 +154,21 @@ class SimulatedDecision:
             "in_doubt": self.table().iloc[1:].to_dict("records"),
             "warnings": [{"category": type(w).__name__, "message": str(w)} for w in self.warnings],
         }
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write a self-contained HTML report: the choice, what to do next, its rivals and checks.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> study = bq.Study({"a": bq.Decision(0, 4)}, labels={"a": "Buffer"}, rng=1)
+        >>> choice = study.run(lambda x, rng: (x["a"].mean - 1) ** 2, 60).decide()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     choice.report(path := pathlib.Path(folder, "choice.html"))
+        ...     "Choose Buffer = " in path.read_text("utf-8")
+        True
+        """
+        self._write_report(self, path)
 
     def __repr__(self) -> str:
         return (

@@ -17,6 +17,8 @@ from .phrases import DATA_HARDLY_HELP, RUNS_HARDLY_HELP
 
 #: An input is said to lead if it does so with this probability.
 _LIKELY_LEADS = 0.8
+#: A value is given with its standard error if that is more than this part of it.
+_ROUGH = 0.2
 #: An event that is expected so many times is missed with a chance of 5%.
 _UNSEEN = 3
 #: A sentence names at most so many scenarios.
@@ -149,12 +151,14 @@ def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
     table = difference.attribution().dropna().sort_values("share", ascending=False)
     if len(table) and table["p_largest"].iloc[0] >= _LIKELY_LEADS:
         text += f", above all on {findings.context.labels.name(table.index[0])!r}"
-    value = findings.information.of_everything().value
+    value = findings.information.of_everything()
+    gain = compared(findings).amount(supported(value.value, max(value.value, value.error)))
+    error = supported(value.error, max(value.value, value.error))
+    rough = f" (standard error {error})" if value.error > _ROUGH * value.value else ""
     return [
         f"{text}.",
-        "Choosing with every input known would improve the output by "
-        f"{compared(findings).amount(supported(value, value))} on average. No further data are "
-        "worth more than that; value_of_information() has each input's part.",
+        f"Choosing with every input known would improve the output by {gain} on average{rough}. "
+        "No further data are worth more than that; value_of_information() has each input's part.",
     ]
 
 

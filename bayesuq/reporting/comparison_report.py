@@ -1,82 +1,114 @@
-"""A comparison as one HTML file."""
+"""The report of a comparison."""
 
 from __future__ import annotations
 
 import html
-import os
-from dataclasses import dataclass
+import math
 
-from ..analysis.findings import Findings
+import pandas as pd
+
 from ..analysis.scenarios import buying
-from .comparison import summarise
-from .display import can_show_fit
+from ..analysis.scenarios.findings import ComparisonFindings
+from ..simulation.scenarios import Name
+from . import page, sections
+from .comparison import compared, summarise
+from .drawing import height_for
+from .input_tables import major_count
+from .layout import Row, html_facts
+from .numbers import supported
 from .plots.differences import Compared, differences
 from .plots.distribution import distribution
-from .plots.input_fit import input_fit
-from .plots.leave_one_out import leave_one_out
-from .plots.shares import shares
-from .report import html_facts, html_image, html_provenance, html_table, quietly, write_page
 
-#: The differences and the inputs that get plots of their own.
-_CLOSEST, _MAX_FITS = 2, 8
+#: The differences that get a section of their own, and the scenarios that are never folded away.
+_CLOSEST, _SCENARIOS = 2, 10
 #: The further observations that the table of the value of information shows.
 _EXTRA = [10, 100]
-
-
-@dataclass
-class _Shown:
-    """One scenario or difference, as the plots of a result take it."""
-
-    findings: Findings
+#: No value is shown more finely than an error of this part of the largest would support.
+_FINEST = 0.1
 
 
 def write_comparison_report(
-    comparison: Compared, path: str | os.PathLike[str], level: float
+    comparison: Compared, path: page.Path, level: float, plan: str = ""
 ) -> None:
-    """Write the report of `Comparison.report`."""
-    with quietly():
-        head = summarise(comparison.findings, level).html()
-        sections = _sections(comparison, level)
-    write_page(
-        path, f"scenarios compared on {comparison.findings.contest.target.output}", head, sections
-    )
-
-
-def _sections(comparison: Compared, level: float) -> dict[str, str]:
+    """Write the report of `Comparison.report`. ``plan`` is a purchase of data, in words."""
     findings = comparison.findings
-    contest, best = findings.contest, findings.contest.leader
-    sections = {"Differences": html_image("Differences", differences, comparison, level=level)}
-    checks = []
-    closest = [name for name in findings.against_best(level).index if name in contest.rivals]
-    for name in closest[:_CLOSEST]:
-        shown = _Shown(findings.of(name, best))
-        images = html_image("Distribution of the difference", distribution, shown, level=level)
-        if shown.findings.attribution()["share"].notna().any():
-            images += html_image("Shares of its variance", shares, shown)
-        sections[html.escape(f"{name!r} less {best!r}")] = images
-        checks.append(html_image(f"Leave-one-out of {name} less {best}", leave_one_out, shown))
-    values = buying.value_table(findings.information, _EXTRA, errors=True)
-    ranked = values.sort_values(buying.PERFECT, ascending=False, kind="stable")
-    sections["What to measure before choosing"] = (
-        "<p>How much better the chosen scenario's output would be on average, with an input known "
-        "exactly or observed so many more times, and the standard error of each value.</p>"
-        + html_table(ranked.rename(columns=_heading))
-    )
-    chosen = _Shown(findings.of(best))
-    fits = [
-        n for n in ranked.index if n in contest.space.uncertain and can_show_fit(contest.space, n)
-    ]
-    checks += [html_image(f"Fit of {name}", input_fit, chosen, name) for name in fits[:_MAX_FITS]]
-    sections["Checks"] = "".join(checks)
+    contest, labels = findings.contest, findings.context.labels
+    recipe = sections.Recipe(contest.method, contest.procedure, contest.entropy, contest.requests)
     settings = [(f"Scenario {name}", repr(own)) for name, own in findings.settings.items()]
-    sections["To reproduce"] = html_facts(
-        [*settings, ("Goal", contest.criterion.goal)]
-    ) + html_provenance(chosen.findings)
-    return sections
+    with page.quietly():
+        summary, order = summarise(findings, level), findings.against_best(level).index
+        rivals = [name for name in order if name in contest.rivals][:_CLOSEST]
+        closest = [findings.of(name, contest.leader) for name in rivals]
+        values = buying.value_table(findings.information, _EXTRA, errors=True)
+        most = values.loc[buying.ALL, buying.PERFECT]
+        inputs = values.loc[list(contest.space.uncertain)]
+        inputs = inputs.sort_values(buying.PERFECT, ascending=False, kind="stable")
+        major = list(inputs.index[: major_count(inputs[buying.PERFECT] / (most or 1.0))])
+        possible = findings.ranking.could_be_best(level)
+        shown = max([_SCENARIOS, *(i + 2 for i, name in enumerate(order) if name in possible)])
+        size = page.WIDE[0], height_for(len(order) + 2)  # The legend and the label take two.
+        parts = {
+            **sections.next_steps(summary.advice, summary.warnings, plan),
+            "The scenarios": page.table(summary.table, shown, "more, all ruled out")
+            + page.image(
+                "Differences from the choice", differences, comparison, level=level, size=size
+            )
+            + html_facts(summary.facts),
+            "What to measure before choosing": _values(
+                findings, values.loc[buying.ALL], inputs, len(major)
+            ),
+            "The closest rivals": "".join(_rival(findings, name, level) for name in rivals),
+            "Checks": sections.checks(closest, contest.space, labels, major, summary.warnings),
+            "To reproduce": sections.to_reproduce(
+                recipe, contest.space, labels, [*settings, ("Goal", contest.criterion.goal)]
+            ),
+        }
+    page.write_page(path, summary.title, summary.verdict, parts)
 
 
-def _heading(column: str | int) -> str:
-    count, _, error = str(column).partition("_")
-    return ("error of " if error else "") + (
-        "known exactly" if count == buying.PERFECT else f"{count} more"
+def _rival(findings: ComparisonFindings, name: Name, level: float) -> str:
+    """One difference from the best, and the inputs that leave it in doubt."""
+    best = findings.contest.leader
+    shown = sections.Shown(findings.of(name, best))
+    return (
+        f"<h3>{html.escape(f'{name!r} less {best!r}')}</h3>"
+        + page.image("Distribution of the difference", distribution, shown, level=level)
+        + sections.blame(shown.findings)
     )
+
+
+def _values(
+    findings: ComparisonFindings, together: pd.Series, inputs: pd.DataFrame, major: int
+) -> str:
+    """The value of information, in the output's unit."""
+    most, heading = together[buying.PERFECT], compared(findings).heading
+    if not most > 0:
+        return page.paragraph("Nothing: no plausible values of the inputs would change the choice.")
+
+    columns = [*_EXTRA, buying.PERFECT]
+    error = max(_FINEST * most, together[f"{buying.PERFECT}_se"])
+
+    def cells(row: pd.Series) -> list[str]:
+        return [_value(row[column], row[f"{column}_se"], error) for column in columns]
+
+    heads = [*(f"Gain from {n} more observations" for n in _EXTRA), "Gain if known exactly"]
+    rows: list[Row] = [("Input", *map(heading, heads))]
+    if len(inputs) > 1:
+        rows.append(("All inputs together", *cells(together)))
+    rows += [(findings.context.labels.name(n), *cells(row)) for n, row in inputs.iterrows()]
+    shown = major + (len(inputs) > 1)
+    text = (
+        "How much better the chosen scenario's output would be on average, if you measured first "
+        "and chose afterwards (± one standard error). Data that cost more than their gain, over "
+        "the life of the decision, are not worth collecting."
+    )
+    return page.paragraph(text) + page.table(rows, shown, "other inputs")
+
+
+def _value(value: float, error: float, table_error: float) -> str:
+    """A value and its error, to the digits of the whole table."""
+    if math.isnan(value):
+        return "unknown"
+    gain, doubt, nothing = (supported(number, table_error) for number in (value, error, 0.0))
+    gain = "0" if gain == nothing else gain
+    return gain if doubt == nothing else f"{gain} ± {doubt}"

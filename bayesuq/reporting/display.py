@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array, normal_scores, whole
+from .._arrays import Array, normal_scores, stream, whole
 from ..analysis import attribution
 from ..analysis.propagation import Propagation
 from ..analysis.purchases import expected_width
@@ -15,13 +15,18 @@ from ..design.space import Space
 from ..errors import InputError, choose
 from ..inputs.arrivals.input import FittedDay
 from ..inputs.base import Fitted
+from ..metamodel.threads import small_problem
 
 #: Draws behind the band of a fit, and dots in a plot of a main effect.
 _DRAWS, _DOTS = 400, 1000
+#: Counts with up to so many values get a bar each. A smaller chance than the second is rounding.
+_MOST_VALUES, _NO_CHANCE = 14, 1e-9
 #: A histogram goes beyond the interval by this part of its width, and has so many edges.
 _MARGIN, _EDGES = 0.4, 50
 #: A main effect is averaged in so many bins, narrower towards the ends.
 _BINS = 20
+#: Its error is averaged over so many draws of the other inputs; 95% lies within so many errors.
+_OTHERS, _NORMAL_95 = 40, 1.96
 #: Curves of the value of data go to so many times the observations at hand, in so many steps.
 _FURTHER, _STEPS = 4, 80
 
@@ -47,7 +52,28 @@ def input_fit(space: Space, name: str, column: str | None) -> tuple[Fitted, Arra
     fit = block.input.fitted(block.draws.values[:: max(1, len(block.X) // _DRAWS)], column)
     if fit is None:
         raise InputError(f"Input {name!r} has no single observations to plot against a fit.")
+    fit = _by_value(fit) or fit
     return fit, np.quantile(fit.curves, [0.025, 0.5, 0.975], axis=0)
+
+
+def _by_value(fit: Fitted) -> Fitted | None:
+    """Counts that take few values as the probability of each; None for other data.
+
+    The first value stands for all up to it, and the last for all from it on.
+    """
+    x = fit.x
+    if not fit.stepped or fit.labels is not None or fit.corners is not None:
+        return None
+    if not 1 < len(x) <= _MOST_VALUES or (np.diff(x) != 1).any() or (fit.observed % 1).any():
+        return None
+    seen = np.searchsorted(np.sort(fit.observed), x[:-1], "right") / len(fit.observed)
+    observed, curves = (np.diff(v, prepend=0, append=1) for v in (seen, fit.curves[:, :-1]))
+    labels = [f"{value:,.0f}" for value in x]
+    if x[0] != 0:
+        labels[0] += " or less"
+    if np.any(fit.curves[:, -1] < 1 - _NO_CHANCE):
+        labels[-1] += " or more"
+    return replace(fit, observed=observed, curves=curves, labels=labels)
 
 
 def range_of_days(fit: FittedDay) -> Array:
@@ -57,13 +83,14 @@ def range_of_days(fit: FittedDay) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """Draws of a main effect against one parameter, and their binned mean."""
+    """Draws of a main effect against one parameter, their binned mean, and its 95% band."""
 
-    title: str
+    parameter: str
     x: Array
     y: Array
     curve_x: Array
     curve_y: Array
+    band: tuple[Array, Array]
 
 
 def main_effect(propagation: Propagation, name: str, parameter: str | None) -> Effect:
@@ -82,7 +109,29 @@ def main_effect(propagation: Propagation, name: str, parameter: str | None) -> E
     edges = np.unique((np.sin(np.linspace(0, np.pi / 2, _BINS + 1)) ** 2 * len(order)).astype(int))
     curve = [np.add.reduceat(v[order], edges[:-1]) / np.diff(edges) for v in (x, y)]
     dots = order[:: max(1, len(order) // _DOTS)]
-    return Effect(f"{parameter} of {name}", x[dots], y[dots], curve[0], curve[1])
+    rows = order * attribution.curve_step(len(propagation.space.X))
+    reach = _NORMAL_95 * _effect_errors(propagation, name, np.split(rows, edges[1:-1]))
+    band = curve[1] - reach, curve[1] + reach
+    return Effect(parameter, x[dots], y[dots], curve[0], curve[1], band)
+
+
+def _effect_errors(propagation: Propagation, name: str, bins: list[Array]) -> Array:
+    """The standard error of a main effect's mean in each bin of draws, from the metamodel's.
+
+    That mean is a contrast of the surface: its average in the bin, less its average over all
+    bins. Every bin takes the same draws of the other inputs, so that their errors cancel.
+    """
+    space, surface = propagation.space, propagation.surface
+    rng, columns = stream(propagation.entropy, "main effect"), space.columns[name]
+    central = propagation.central[1]
+    X = np.tile(central[rng.choice(len(central), _OTHERS)], (len(bins), 1))
+    X[:, columns] = space.X[np.concatenate([rng.choice(rows, _OTHERS) for rows in bins]), columns]
+    sizes = np.array([len(rows) for rows in bins])
+    contrasts = np.repeat(np.eye(len(bins)) - sizes / sizes.sum(), _OTHERS, axis=1) / _OTHERS
+    with small_problem(0):
+        contrasts = contrasts * surface.link.slope(surface.mean(X))
+        variances = np.sum(contrasts @ surface.covariance(X) * contrasts, axis=1)
+    return np.sqrt(np.maximum(variances, 0.0))
 
 
 def widths(

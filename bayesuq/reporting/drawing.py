@@ -14,6 +14,9 @@ BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
 ORANGE, SKY, PURPLE, GREY = "#E69F00", "#56B4E9", "#CC79A7", "#BBBBBB"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 LINES = ("-", "--", "-.", ":")
+MARKERS = ("o", "s", "^", "D", "v")
+#: The inches of a figure's margins, of each named row, and of a figure that still fits a page.
+_MARGINS, _ROW, _TALLEST = 1.2, 0.55, 9.0
 
 
 class Analysed(Protocol):
@@ -22,16 +25,19 @@ class Analysed(Protocol):
     findings: Findings
 
 
-def axes(ax: Axes | None) -> Axes:
-    """The given Axes, or those of a new figure. matplotlib is imported only now."""
+def axes(ax: Axes | None, rows: int = 0) -> Axes:
+    """The given Axes, or those of a new figure that is tall enough for so many named rows.
+
+    matplotlib is imported only now.
+    """
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(layout="constrained")[1]
+    width, height = plt.rcParams["figure.figsize"]
+    return plt.subplots(figsize=(width, max(height, height_for(rows))), layout="constrained")[1]
 
 
-def literal(name: object) -> str:
-    """A user's name as a label that is not taken for mathematics, nor hidden from a legend."""
-    text = str(name).replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text
+def height_for(rows: int) -> float:
+    """The inches of a figure whose rows have names of two lines."""
+    return min(_MARGINS + _ROW * rows, _TALLEST)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from ..inputs.base import Input
 from ..metamodel.surface import Surface
 from ..metamodel.threads import small_problem
 from ..reporting.decision import Wording
+from ..reporting.decision_report import write_decision_report
+from ..reporting.sections import Recipe
 from ..sequential.deciding import aim_of, options_of
 from ..simulation.aim import Limits, check_names, parts, stated
 from ..simulation.settings import RunSettings
@@ -69,13 +72,15 @@ def decision_of(study: Stored, statement: dict[str, Any]) -> SimulatedDecision:
         findings_of(study, None)  # It says why there are none.
     aim = aim_of(study.space, study.ledger, statement)
     surfaces: dict[str, Surface | Linear] = {}
-    notes = list(study.warnings)
+    notes = [*study.warnings, *study.labels.warnings(study.space.blocks, study.ledger.outputs)]
+    metamodels = []
     for name in aim.names:
         linear = Linear.find(options, runs, name)
         # An output that never varies may count a rare event, of which its findings warn.
         if linear is None or not np.any(linear.coefficients[1:]):
             fitted = findings_of(study, target_named(name, runs))
             notes += fitted.notes
+            metamodels.append(fitted)
         surfaces[name] = linear or fitted.propagation.surface
     with small_problem(0):
         problem = Problem.of(options, aim, surfaces, study.space.X)
@@ -83,4 +88,6 @@ def decision_of(study: Stored, statement: dict[str, Any]) -> SimulatedDecision:
         text = Wording(findings).text()
     emit(findings.warnings)
     once = {str(note): note for note in [*notes, *findings.warnings]}
-    return SimulatedDecision(findings, tuple(once.values()), text)
+    recipe = Recipe(study.method, study.procedure, study.seed, tuple(study.ledger.requests))
+    write = partial(write_decision_report, recipe, metamodels)
+    return SimulatedDecision(findings, tuple(once.values()), text, write)

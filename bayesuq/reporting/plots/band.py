@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +10,11 @@ import pandas as pd
 
 from ...analysis.targets import target_of
 from ...errors import InputError, suggest
+from ...simulation.labels import Labels
 from ...simulation.outputs import arrays, split
-from ..drawing import BLUE, axes, literal
+from ..drawing import BLUE, axes
+from ..lettering import BESIDE_LABEL, fitted, label_x, label_y, legend_above
+from ..naming import quantity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +48,7 @@ def band(table: pd.DataFrame, output: str, *, ax: Axes | None = None) -> Axes:
     ax, x = axes(ax), _numbers(labels)
     if x is None:
         x, step = np.arange(len(labels)), math.ceil(len(labels) / _TICKS)
-        shown = [literal(_shortened(label)) for label in labels[::step]]
+        shown = fitted(labels[::step], _LABEL)
         if len(shown) * max(map(len, shown)) > _LEVEL_LABELS:
             ax.set_xticks(x[::step], shown, rotation=40, ha="right", rotation_mode="anchor")
         else:
@@ -57,10 +59,11 @@ def band(table: pd.DataFrame, output: str, *, ax: Axes | None = None) -> Axes:
     interval = f"{100 * level:g}% interval" if level else "interval"
     ax.fill_between(x, rows["low"], rows["high"], color=BLUE, alpha=0.25, lw=0, label=interval)
     ax.plot(x, rows["estimate"], "o-", color=BLUE, ms=3, label="estimate")
-    target = target_of(_shortened(output), table.attrs.get("quantile"), table.attrs.get("per"))
-    title = textwrap.fill(f"True {target.label}", _LABEL)
-    ax.set(xlabel=f"Element of {literal(_shortened(output))}", ylabel=literal(title))
-    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    target = target_of(output, table.attrs.get("quantile"), table.attrs.get("per"))
+    names = Labels.checked(table.attrs.get("labels"), table.attrs.get("units"))
+    label_x(ax, f"Element of {names.name(output)}", BESIDE_LABEL)
+    label_y(ax, f"True {quantity(names, target)}")
+    legend_above(ax, BESIDE_LABEL)
     return ax
 
 
@@ -80,9 +83,3 @@ def _numbers(labels: list[str]) -> np.ndarray | None:
     """The labels as positions on an axis, if they are rising numbers."""
     x = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(float)
     return x if np.isfinite(x).all() and (np.diff(x) > 0).all() else None
-
-
-def _shortened(label: str) -> str:
-    """Cut in the middle, since like names often differ only at the end."""
-    half = _LABEL // 2
-    return label if len(label) <= _LABEL else f"{label[: half - 1]}…{label[-half:]}"

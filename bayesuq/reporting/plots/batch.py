@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...inputs.regression import BetaRegressionFit
 from ...inputs.regression.mixture import Mixture
 from ..drawing import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, axes
+from ..lettering import label_x, label_y, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,9 +59,9 @@ def yield_posterior(
         )
     if truth is not None:
         ax.plot(*truth, "*", color="black", ms=14, mec="white", label="truth")
-    ax.set_xlabel(f"Mean of {given[0].response}", parse_math=False, usetex=False)
-    ax.set_ylabel(f"Standard deviation of {given[0].response}", parse_math=False, usetex=False)
-    ax.legend()
+    label_x(ax, f"Mean of {given[0].response}")
+    label_y(ax, f"Standard deviation of {given[0].response}")
+    legend_above(ax)
     return ax
 
 
@@ -92,7 +93,7 @@ def batch_cost(decision: BatchDecision, *, ax: Axes | None = None) -> Axes:
     if uncertain and (informed := decision.perfect_information):
         ax.axhline(informed.expected_cost, color="0.4", ls=":", label="with perfect information")
     ax.set(xlabel="Quantity started", ylabel="Expected cost")
-    ax.legend(frameon=False)
+    legend_above(ax)
     return ax
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from ..._arrays import Array
 from ...inputs.arrivals.input import FittedDay
 from .. import display
-from ..drawing import BLUE, GREY, literal
+from ..drawing import BLUE, GREY
+from ..lettering import label_x, label_y, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,8 +36,9 @@ def day_fit(fit: FittedDay, band: Array, name: str, ax: Axes) -> Axes:
         ax.stairs(top, fit.x, baseline=bottom, fill=True, color=BLUE, alpha=alpha, label=label)
     for i, (first, last) in enumerate(fit.closed):
         ax.axvspan(first, last, color=GREY, alpha=0.3, lw=0, label=None if i else "closed")
-    ax.set(xlabel=f"Time of day: {literal(name)}", xlim=(fit.x[0], fit.x[-1]))
-    ax.set(ylabel=f"Arrivals in a period of {fit.x[1] - fit.x[0]:g}")
+    ax.set_xlim(fit.x[0], fit.x[-1])
+    label_x(ax, f"Time of day: {name}")
+    label_y(ax, f"Arrivals in a period of {fit.x[1] - fit.x[0]:g}")
     ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
-    ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1), fontsize="small")
+    legend_above(ax)
     return ax

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,9 @@ from ...analysis.choices.findings import DecisionFindings, Section
 from ...decisions.simulated import SimulatedDecision
 from ...errors import InputError, choose
 from ..decision import Wording
-from ..drawing import BLUE, COLOURS, GREY, LINES, ORANGE, VERMILION, axes, literal
+from ..drawing import BLUE, COLOURS, GREY, LINES, ORANGE, VERMILION, axes
+from ..lettering import BESIDE_LABEL, label_x, label_y, legend_above, upright
+from ..numbers import supported
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 _CLIFF = 4.0
 #: The contours lie at these quantiles of the outputs within the limits, closest near the best.
 _CONTOURS = (0, 0.02, 0.06, 0.12, 0.2, 0.32, 0.46, 0.62, 0.8, 1)
-_LABEL_WIDTH = 45
+#: The part of the width that is left between a label and a colour bar with another.
+_BESIDE_BAR = 0.8
 
 
 def decision(
@@ -67,22 +69,32 @@ def decision(
         _probabilities(ax, findings, section, columns[0])
     else:
         _curve(ax, findings, section, columns[0])
-    for axis, name, column in zip((ax.xaxis, ax.yaxis), shown, columns, strict=False):
-        axis.set_label_text(_label(name))
+    part = _BESIDE_BAR if len(columns) == 2 else BESIDE_LABEL
+    label_x(ax, Wording(findings).output(shown[0]), part)
+    if len(columns) == 2:
+        label_y(ax, Wording(findings).output(shown[1]))
+    for axis, column in zip((ax.xaxis, ax.yaxis), columns, strict=False):
         if findings.options.integer[column]:
             axis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0.2)
+    legend_above(ax, part)
     return ax
 
 
-def _label(text: str) -> str:
-    return textwrap.fill(literal(text), _LABEL_WIDTH)
-
-
-def _chosen(findings: DecisionFindings) -> str:
-    return _label(
-        f"{'choice' if findings.feasible else 'nearest'}: {Wording(findings).spelt(findings.best)}"
+def _chosen(findings: DecisionFindings, columns: list[int]) -> str:
+    """The choice. The axes name the variables shown; the others are named here."""
+    wording, names = Wording(findings), findings.options.names
+    values = [wording.value(j, value) for j, value in enumerate(findings.best)]
+    text = (
+        f"{'choice' if findings.feasible else 'nearest'}: {', '.join(values[j] for j in columns)}"
     )
+    held = [
+        f"{wording.output(n).words} = {values[j]}" for j, n in enumerate(names) if j not in columns
+    ]
+    return f"{text}, at {', '.join(held)}" if held else text
+
+
+def _expected(findings: DecisionFindings) -> str:
+    return f"Expected {Wording(findings).output(findings.aim.output)}"
 
 
 def _curve(ax: Axes, findings: DecisionFindings, section: Section, column: int) -> None:
@@ -100,30 +112,32 @@ def _curve(ax: Axes, findings: DecisionFindings, section: Section, column: int) 
         2 * findings.standard_error,
         fmt="D",
         color=VERMILION,
-        label=f"{_chosen(findings)}, with two errors",
+        label=f"{_chosen(findings, [column])} (bar: two errors)",
     )
     reach = _CLIFF * max(np.nanmedian(np.abs(y - best)), findings.standard_error)
     if np.nanmax(np.abs(y - best)) > reach > 0:
         low, high = max(np.nanmin(y), best - reach), min(np.nanmax(y), best + reach)
         margin = 0.05 * (high - low) + 2 * findings.standard_error
         ax.set_ylim(low - margin, high + margin)
-    ax.set_ylabel(_label(f"Expected {Wording(findings).output(findings.aim.output)}"))
+    label_y(ax, _expected(findings))
 
 
 def _probabilities(ax: Axes, findings: DecisionFindings, section: Section, column: int) -> None:
     marker = "o" if findings.options.integer[column] else ""
     for j, limit in enumerate(findings.aim.limits):
         colour = [c for c in COLOURS if c != VERMILION][j % (len(COLOURS) - 1)]
-        label = _label(f"{limit} (dotted: required)")
+        label = f"{Wording(findings).limit(limit)} (dotted: required)"
         chances = section.probabilities[:, j]
         ax.plot(section.axes[0], chances, marker + LINES[j % 3], color=colour, ms=4, label=label)
         ax.axhline(limit.probability, color=colour, ls=":", lw=1)
-    ax.axvline(findings.best[column], color=VERMILION, label=_chosen(findings))
-    ax.set(ylabel="Probability that the limit holds", ylim=(-0.03, 1.03))
+    ax.axvline(findings.best[column], color=VERMILION, label=_chosen(findings, [column]))
+    ax.set_ylim(-0.03, 1.03)
+    label_y(ax, "Probability that the limit holds")
 
 
 def _map(ax: Axes, findings: DecisionFindings, section: Section, columns: list[int]) -> None:
     from matplotlib.colors import BoundaryNorm, ListedColormap
+    from matplotlib.ticker import FuncFormatter
 
     sign, shape = findings.aim.sign, [len(axis) for axis in section.axes]
     z = section.expected.reshape(shape).T
@@ -132,8 +146,10 @@ def _map(ax: Axes, findings: DecisionFindings, section: Section, columns: list[i
     norm = BoundaryNorm(levels, 256) if len(levels) > 2 else None
     colours = "viridis_r" if sign > 0 else "viridis"
     cells = ax.pcolormesh(*section.axes, z, shading="nearest", norm=norm, cmap=colours)
-    label = _label(f"Expected {Wording(findings).output(findings.aim.output)}")
-    ax.figure.colorbar(cells, ax=ax, label=label, format="%.4g")
+    label = upright(ax, _expected(findings))
+    step = float(np.min(np.diff(levels), initial=np.ptp(levels)))
+    ticks = FuncFormatter(lambda value, _: supported(value, 10 * step))
+    ax.figure.colorbar(cells, ax=ax, label=label, format=ticks)
     missed = ~section.feasible.reshape(shape).T & ~np.isnan(z)
     if missed.any():
         veil = np.where(missed, 0.0, np.nan)
@@ -143,4 +159,6 @@ def _map(ax: Axes, findings: DecisionFindings, section: Section, columns: list[i
         rivals = findings.contest.values[findings.rivals][:, columns].T
         ax.plot(*rivals, "o", color="white", mec="black", ms=4, label="still in doubt")
     best = findings.best[columns]
-    ax.plot(*best, "D", color=VERMILION, mec="black", clip_on=False, label=_chosen(findings))
+    ax.plot(
+        *best, "D", color=VERMILION, mec="black", clip_on=False, label=_chosen(findings, columns)
+    )

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import TYPE_CHECKING, Protocol
 
 from ..._arrays import fraction
 from ...analysis.scenarios.findings import ComparisonFindings
 from ...errors import InputError
-from ..comparison import extreme
-from ..drawing import BLUE, axes, literal
+from ..comparison import compared, extreme
+from ..drawing import BLUE, axes
+from ..lettering import label_rows, label_x, legend_above, rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_ROWS, _LABEL_WIDTH, _TITLE_WIDTH = 20, 24, 44
 _RULED_OUT = "#777777"
 
 
@@ -25,28 +24,27 @@ class Compared(Protocol):
 
 
 def differences(comparison: Compared, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Each scenario less the chosen one, with its interval; the twenty closest."""
+    """Each scenario less the chosen one, with its interval; the closest, as many as fit."""
     if not isinstance(findings := getattr(comparison, "findings", None), ComparisonFindings):
         raise InputError(
             f"This plot needs what bq.compare returns; got {type(comparison).__name__}."
         )
-    table = findings.against_best(fraction("level", level)).head(_MAX_ROWS)
-    ax, contest, possible = axes(ax), findings.contest, findings.ranking.could_be_best(level)
+    others = findings.against_best(fraction("level", level))
+    contest, possible = findings.contest, findings.ranking.could_be_best(level)
+    ax = axes(ax, len(others))
+    table = others.head(rows(ax, list(others.index)))
     ax.axvline(0, color="black", linewidth=0.8)
     styles = {True: (BLUE, BLUE, "Could be best"), False: (_RULED_OUT, "white", "Ruled out")}
     for kept, (colour, fill, label) in styles.items():
-        rows = [i for i, name in enumerate(table.index) if (name in possible) == kept]
-        if rows:
-            own = table.iloc[rows]
-            ax.hlines(rows, own["low"], own["high"], color=colour, linewidth=2)
-            ax.plot(own["estimate"], rows, "o", color=colour, markerfacecolor=fill, label=label)
-    labels = [textwrap.fill(literal(name), _LABEL_WIDTH, max_lines=2) for name in table.index]
-    ax.set_yticks(range(len(table)), labels)
+        places = [i for i, name in enumerate(table.index) if (name in possible) == kept]
+        if places:
+            own = table.iloc[places]
+            ax.hlines(places, own["low"], own["high"], color=colour, linewidth=2)
+            ax.plot(own["estimate"], places, "o", color=colour, markerfacecolor=fill, label=label)
+    part = label_rows(ax, list(table.index))
     ax.set_ylim(len(table) - 0.5, -0.5)
-    label = (
-        f"Difference from {contest.leader!r} in the {contest.target.label}, with its "
-        f"{100 * level:g}% interval ({extreme(findings)} is best)"
-    )
-    ax.set_xlabel(textwrap.fill(literal(label), _TITLE_WIDTH))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    label = compared(findings).heading(f"Difference from {contest.leader!r}")
+    some = "" if len(table) == len(others) else f"; closest {len(table)} of {len(others)}"
+    label_x(ax, f"{label} ({100 * level:g}% interval; {extreme(findings)} is best{some})", part)
+    legend_above(ax, part)
     return ax

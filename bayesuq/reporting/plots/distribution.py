@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..._arrays import fraction
 from .. import display
-from ..drawing import BLUE, GREY, VERMILION, Analysed, axes, literal
+from ..drawing import BLUE, GREY, VERMILION, Analysed, axes
+from ..lettering import label_x, legend_above
+from ..naming import quantity_of
+from ..phrases import error_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,12 +26,10 @@ def distribution(result: Analysed, *, level: float = 0.95, ax: Axes | None = Non
     inner = findings.intervals.interval(level, simulation_error=False)
     style: dict[str, Any] = {"marker": "|", "markersize": 9, "markeredgewidth": 2, "linewidth": 2}
     ax.plot(outer, [-0.06 * top] * 2, color=BLUE, label=f"{100 * level:g}% interval", **style)
-    ax.plot(
-        inner, [-0.14 * top] * 2, "--", color=VERMILION, label="without simulation error", **style
-    )
+    without = f"without {error_name(findings.context)}"
+    ax.plot(inner, [-0.14 * top] * 2, "--", color=VERMILION, label=without, **style)
     ax.plot(findings.intervals.estimate, -0.06 * top, "o", color="black", label="estimate")
-    ax.set(
-        xlabel=f"True {literal(findings.target.label)}", yticks=[], ylim=(-0.22 * top, 1.3 * top)
-    )
-    ax.legend(frameon=False, loc="upper right")
+    ax.set(yticks=[], ylim=(-0.22 * top, 1.05 * top))
+    label_x(ax, f"True {quantity_of(findings)}")
+    legend_above(ax)
     return ax

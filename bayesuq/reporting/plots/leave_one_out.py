@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..drawing import BLUE, GREY, VERMILION, Analysed, axes, literal
+from ..drawing import BLUE, GREY, VERMILION, Analysed, axes
+from ..lettering import label_x, label_y, legend_above
+from ..naming import quantity_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,9 +30,7 @@ def leave_one_out(result: Analysed, *, ax: Axes | None = None) -> Axes:
         color=VERMILION,
         label=f"outside: {outside.mean():.0%} (5% expected)",
     )
-    ax.set(
-        xlabel="Predicted from the other points",
-        ylabel=f"Simulated {literal(findings.target.label)}",
-    )
-    ax.legend(frameon=False, loc="upper left")
+    label_x(ax, f"Predicted {quantity_of(findings)}")
+    label_y(ax, "Simulated at the point left out")
+    legend_above(ax)
     return ax

@@ -5,10 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .. import display
-from ..drawing import BLUE, GREY, Analysed, axes, literal
+from ..drawing import BLUE, GREY, Analysed, axes
+from ..lettering import BESIDE_LABEL, label_x, label_y, legend_above
+from ..naming import Quantity, named, quantity_of
+from ..phrases import error_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: The parameters that have the unit of their input's values.
+_IN_THE_UNIT = ("mean", "sd", "value")
 
 
 def main_effect(
@@ -17,7 +23,8 @@ def main_effect(
     """How the mean output moves with one parameter of an input, averaged over all else.
 
     The default is the parameter, or the input's mean, that explains most. Dots are draws; they
-    scatter about the curve by the effect of the input's other parameters.
+    scatter about the curve by the effect of the input's other parameters. The band is the curve's
+    95% range, from the limited runs: if it holds 0 throughout, they show no effect.
     """
     findings = result.findings
     effect, ax = display.main_effect(findings.propagation, name, parameter), axes(ax)
@@ -25,7 +32,13 @@ def main_effect(
     # On its own scale, a negligible effect would look large.
     reach = findings.propagation.variance.total**0.5
     ax.update_datalim([(effect.x[0], -reach), (effect.x[0], reach)])
-    ax.plot(effect.x, effect.y, ".", color=GREY, ms=3)
-    ax.plot(effect.curve_x, effect.curve_y, color=BLUE, lw=2)
-    ax.set(xlabel=literal(effect.title), ylabel=f"Change in {literal(findings.target.label)}")
+    ax.plot(effect.x, effect.y, ".", color=GREY, ms=3, zorder=0.5, label="draws")
+    label = f"95% band ({error_name(findings.context)})"
+    ax.fill_between(effect.curve_x, *effect.band, color=BLUE, alpha=0.25, lw=0, label=label)
+    ax.plot(effect.curve_x, effect.curve_y, color=BLUE, lw=1.5, label="average")
+    shown = named(findings.context.labels, name)
+    unit = shown.unit if effect.parameter in _IN_THE_UNIT else ""
+    label_x(ax, Quantity(f"{effect.parameter} of {shown.words}", unit), BESIDE_LABEL)
+    label_y(ax, f"Change in {quantity_of(findings)}")
+    legend_above(ax, BESIDE_LABEL)
     return ax
