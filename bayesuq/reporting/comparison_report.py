@@ -83,7 +83,7 @@ def _values(
     """The value of information, in the output's unit."""
     most, heading = together[buying.PERFECT], compared(findings).heading
     if not most > 0:
-        return page.paragraph("Nothing: no plausible values of the inputs would change the choice.")
+        return page.paragraph("As far as the runs show, no more data would change the choice.")
 
     columns = [*_EXTRA, buying.PERFECT]
     error = max(_FINEST * most, together[f"{buying.PERFECT}_se"])

@@ -46,10 +46,10 @@ summary { cursor: pointer; color: #005a8c }
 }
 @media print {
   body { font-size: 10pt; margin: 0; max-width: none }
-  h2, h3, summary, thead { break-after: avoid }
+  h2, h3, h2 + p, p:has(+ img), thead { break-after: avoid }
   tr, img, .answer { break-inside: avoid }
   .scrolls { overflow: visible }
-  details::details-content { content-visibility: visible }
+  body > details:last-child::details-content { content-visibility: visible }
 }
 """
 
@@ -90,7 +90,7 @@ def bullets(texts: Iterable[str]) -> str:
 
 
 def folded(title: str, markup: str) -> str:
-    """Markup that opens on a click, and is open in print."""
+    """Markup that opens on a click. If it ends the page, it is open in print."""
     return f"<details><summary>{html.escape(title)}</summary>{markup}</details>"
 
 

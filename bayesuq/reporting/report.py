@@ -57,6 +57,8 @@ def write_report(
 def _answer(findings: Findings, level: float) -> str:
     estimate, (low, high) = findings.intervals.estimate, findings.intervals.interval(level)
     error, amount = interval_error(estimate, low, high), quantity_of(findings).amount
+    if low == high:
+        return f"The estimate is {amount(supported(estimate, error))}; its interval has no width."
     return (
         f"The estimate is {amount(supported(estimate, error))}. The true value lies between "
         f"{supported(low, error)} and {amount(supported(high, error))} ({100 * level:g}% interval)."

@@ -40,6 +40,7 @@ _DIAGNOSTICS = {
     "redrawn": ("resamples drawn again", ",.0f"),
     "repaired": ("correlations repaired", ",.0f"),
 }
+_ONLY_IF_ANY = ("redrawn", "repaired")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +72,12 @@ def blame(findings: Findings) -> str:
     """The inputs' shares of the variance as a table and a plot, with the minor ones folded."""
     ranked = ranked_shares(findings)["share"]
     count, others = major_count(ranked), "other inputs"
+    # The share comes next to the name, where a narrow screen still shows it.
+    rows = [(name, share, *data) for name, *data, share in share_rows(findings)]
     if ranked.isna().all():
-        return page.table(share_rows(findings), count, others)
+        return page.table(rows, count, others)
     others += f", with {percent(ranked.iloc[count:].sum())} together"
-    table = page.table(share_rows(findings), count, others)
+    table = page.table(rows, count, others)
     if len(ranked) == 1:
         return table
     size = page.WIDE[0], height_for(count + 1)
@@ -141,6 +144,6 @@ def _sampling(diagnostics: Mapping[str, object]) -> str:
     parts = []
     for key, value in diagnostics.items():
         words, rounding = _DIAGNOSTICS.get(key, (key, ""))
-        if pd.isna(value) is not True:
+        if pd.isna(value) is not True and (value or key not in _ONLY_IF_ANY):
             parts.append(f"{words}: {value if isinstance(value, str) else format(value, rounding)}")
     return "; ".join(parts)

@@ -45,10 +45,10 @@ def test_inputs_are_sorted_and_the_minor_ones_folded(crowded, report):
     blame = report(crowded)["Which input is to blame"]
     shown, folded = tables(blame)
     assert len(tables(blame.partition("<details>")[0])) == 1
-    shares = [int(row[-1].partition("%")[0]) for row in shown + folded]
+    shares = [int(row[1].partition("%")[0]) for row in shown + folded]
     assert shares == [round(100 * s) for s in sorted(crowded.attribution()["share"], reverse=True)]
     assert len(shown) == (crowded.attribution()["share"] >= 0.02).sum() < 10
-    assert shown[0][0].startswith("Time at the first") and shown[0][3].endswith("seconds")
+    assert shown[0][0].startswith("Time at the first") and shown[0][-1].endswith("seconds")
     assert f"{len(folded)} other inputs" in str(crowded)
 
 
