@@ -202,3 +202,9 @@ def test_an_unknown_option_is_answered_with_the_real_ones():
     with pytest.raises(TypeError, match="no option 'zzz'. Choose from 'runs', 'goal'") as caught:
         bq.compare(cost, INPUTS, SCENARIOS, zzz=1)
     assert "'workers'" in str(caught.value) and "'self'" not in str(caught.value)
+
+
+@pytest.mark.parametrize("name", ["distribution", "shares", "leave_one_out", "value_of_data"])
+def test_a_plot_of_one_result_says_how_to_get_it_from_a_comparison(name, whole):
+    with pytest.raises(bq.InputError, match=r"needs a Result; got ScenarioStudy.*result\(name"):
+        getattr(bq.plots, name)(whole)

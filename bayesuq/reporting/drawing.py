@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Protocol
 
 from ..analysis.findings import Findings
+from ..errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +24,17 @@ class Analysed(Protocol):
     """A `Result`, as plots and reports see it."""
 
     findings: Findings
+
+
+def findings_in(result: Analysed) -> Findings:
+    """The findings of a `Result`. Anything else is refused, with the way to get one."""
+    findings = getattr(result, "findings", None)
+    if not isinstance(findings, Findings):
+        raise InputError(
+            f"This plot needs a Result; got {type(result).__name__}. study.analyze() gives one, "
+            "and so do comparison.result(name) and comparison.difference(name, other)."
+        )
+    return findings
 
 
 def axes(ax: Axes | None, rows: int = 0) -> Axes:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..._arrays import fraction
 from .. import display
-from ..drawing import BLUE, GREY, VERMILION, Analysed, axes
+from ..drawing import BLUE, GREY, VERMILION, Analysed, axes, findings_in
 from ..lettering import label_x, legend_above
 from ..naming import quantity_of
 from ..phrases import error_name
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def distribution(result: Analysed, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The calibrated distribution of the true mean output, with both intervals under it."""
-    findings = result.findings
+    findings = findings_in(result)
     level = fraction("level", level)
     ax, outer = axes(ax), findings.intervals.interval(level)
     edges, density = display.histogram(findings.intervals.distribution(), *outer)

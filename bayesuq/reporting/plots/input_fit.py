@@ -11,7 +11,7 @@ from ...inputs.arrivals.input import FittedDay
 from ...inputs.base import Fitted
 from ...simulation.labels import Labels
 from .. import display
-from ..drawing import BLUE, GREY, VERMILION, Analysed, axes
+from ..drawing import BLUE, GREY, VERMILION, Analysed, axes, findings_in
 from ..lettering import label_rows, label_x, label_y, legend_above, lines
 from ..naming import Quantity, named
 from .day_fit import day_fit
@@ -35,7 +35,7 @@ def input_fit(
     default is the first. An `Arrivals` shows its counts over the day, with the fitted mean and the
     range of single days.
     """
-    findings = result.findings
+    findings = findings_in(result)
     return fit_of(findings.propagation.space, findings.context.labels, name, column, ax=ax)
 
 

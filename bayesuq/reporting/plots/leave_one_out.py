@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..drawing import BLUE, GREY, VERMILION, Analysed, axes
+from ..drawing import BLUE, GREY, VERMILION, Analysed, axes, findings_in
 from ..lettering import label_x, label_y, legend_above
 from ..naming import quantity_of
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def leave_one_out(result: Analysed, *, ax: Axes | None = None) -> Axes:
     """Each design point's mean output against its prediction from the others, with 2 sd bars."""
-    findings = result.findings
+    findings = findings_in(result)
     ax, left_out = axes(ax), findings.propagation.surface.leave_one_out
     x, y = left_out.predicted, left_out.observed
     bars, outside = 2 * np.sqrt(left_out.variance + left_out.noise), np.abs(left_out.z) > 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .. import display
-from ..drawing import BLUE, GREY, Analysed, axes
+from ..drawing import BLUE, GREY, Analysed, axes, findings_in
 from ..lettering import BESIDE_LABEL, label_x, label_y, legend_above
 from ..naming import Quantity, named, quantity_of
 from ..phrases import error_name
@@ -26,7 +26,7 @@ def main_effect(
     scatter about the curve by the effect of the input's other parameters. The band is the curve's
     95% range, from the limited runs: if it holds 0 throughout, they show no effect.
     """
-    findings = result.findings
+    findings = findings_in(result)
     effect, ax = display.main_effect(findings.propagation, name, parameter), axes(ax)
     ax.axhline(0, color="black", lw=0.8)
     # On its own scale, a negligible effect would look large.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ...errors import emit
-from ..drawing import BLUE, GREY, Analysed, axes
+from ..drawing import BLUE, GREY, Analysed, axes, findings_in
 from ..input_tables import major_count, ranked_shares
 from ..lettering import label_rows, label_x, rows
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def shares(result: Analysed, *, ax: Axes | None = None) -> Axes:
     """Each input's share of the input variance, with its 95% range. Minor inputs share one bar."""
-    findings = result.findings
+    findings = findings_in(result)
     emit(findings.attribution_warnings)
     table = ranked_shares(findings)
     count = major_count(table["share"])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..._arrays import fraction
 from .. import display
-from ..drawing import COLOURS, GREY, LINES, MARKERS, Analysed, axes
+from ..drawing import COLOURS, GREY, LINES, MARKERS, Analysed, axes, findings_in
 from ..lettering import label_x, label_y, legend_beside, rows
 from ..naming import quantity_of
 
@@ -28,7 +28,7 @@ def value_of_data(
     The five that help most are named, in the order in which their curves end; the rest are grey.
     ``most`` is the largest count; the default is four times the observations at hand.
     """
-    findings = result.findings
+    findings = findings_in(result)
     level = fraction("level", level)
     ax, (low, high) = axes(ax), findings.intervals.interval(level)
     counts, widths = display.widths(findings.propagation, findings.forecast, high - low, most)
