@@ -122,7 +122,7 @@ def test_notebook(path):
     from nbclient import NotebookClient
 
     notebook = NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute()
-    assert notebook.cells[-1].outputs
+    assert [cell for cell in notebook.cells if cell.cell_type == "code"][-1].outputs
 
 
 @pytest.fixture
