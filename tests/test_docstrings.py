@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import bayesuq as bq
 
@@ -26,6 +27,7 @@ def test_examples(name, tmp_path, monkeypatch):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     module = importlib.import_module(name)
     found = doctest.testmod(module, extraglobs={"bq": bq, "np": np}, optionflags=flags)
+    pyplot.close("all")
     assert found.attempted and not found.failed
 
 
@@ -45,3 +47,8 @@ def in_the_reference():
 
 def test_the_reference_lists_every_public_name():
     assert set(public()) - set(in_the_reference()) == set()
+
+
+def test_every_public_function_and_class_has_an_example():
+    # `__doc__` is never inherited, so a subclass needs an example of its own.
+    assert [one.__name__ for one in in_the_reference() if ">>>" not in (one.__doc__ or "")] == []

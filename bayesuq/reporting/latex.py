@@ -34,6 +34,13 @@ def to_latex(table: pd.DataFrame, *, digits: int = 3) -> str:
         Its index is shown, unless it only counts the rows.
     digits : int
         Significant digits of floats.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> latex = bq.to_latex(pd.DataFrame({"input": ["lead_time"], "share": [0.6123]}))
+    >>> "0.612" in latex and "toprule" in latex
+    True
     """
     digits = whole("digits", digits, 1, 17)
     if not isinstance(table.index, pd.RangeIndex) or table.index.name:

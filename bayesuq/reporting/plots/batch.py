@@ -42,6 +42,13 @@ def yield_posterior(
     truth : (float, float), optional
         A mean and a standard deviation to mark.
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> runs = {"yield": [0.41, 0.52, 0.47, 0.58, 0.55]}
+    >>> fit = bq.BetaRegression(runs).fit("bootstrap", draws=100, rng=1)
+    >>> bq.plots.yield_posterior(fit, truth=(0.5, 0.06)).get_xlabel()
+    'Mean of yield'
     """
     given = list(fits) if isinstance(fits, Iterable) else [fits]
     if not given or not all(isinstance(fit, BetaRegressionFit) for fit in given):
@@ -74,6 +81,14 @@ def batch_cost(decision: BatchDecision, *, ax: Axes | None = None) -> Axes:
     ----------
     decision : BatchDecision
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> runs = {"yield": [0.41, 0.52, 0.47, 0.58, 0.55]}
+    >>> fit = bq.BetaRegression(runs).fit("bootstrap", draws=100, rng=1)
+    >>> decision = bq.size_batch(fit, bq.BatchCosts(demand=20, unit=1, shortage=50))
+    >>> bq.plots.batch_cost(decision).get_ylabel()
+    'Expected cost'
     """
     if not isinstance(decision, BatchDecision):
         raise InputError(

@@ -24,7 +24,18 @@ class Compared(Protocol):
 
 
 def differences(comparison: Compared, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Each scenario less the chosen one, with its interval; the closest, as many as fit."""
+    """Each scenario less the chosen one, with its interval; the closest, as many as fit.
+
+    Examples
+    --------
+    >>> inputs = {"demand": bq.Normal([9.1, 10.4, 11.9, 8.3, 10.6, 9.7])}
+    >>> def cost(x, rng, fee, rate):
+    ...     return fee + rate * x["demand"].mean
+    >>> tariffs = {"flat": {"fee": 21, "rate": 0}, "metered": {"fee": 0, "rate": 2}}
+    >>> ax = bq.plots.differences(bq.compare(cost, inputs, tariffs, runs=60, draws=400, rng=1))
+    >>> "flat" in ax.get_yticklabels()[0].get_text()
+    True
+    """
     if not isinstance(findings := getattr(comparison, "findings", None), ComparisonFindings):
         raise InputError(
             f"This plot needs what bq.compare returns; got {type(comparison).__name__}."

@@ -16,7 +16,15 @@ if TYPE_CHECKING:
 
 
 def distribution(result: Analysed, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The calibrated distribution of the true mean output, with both intervals under it."""
+    """The calibrated distribution of the true mean output, with both intervals under it.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> result = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=20, draws=400, rng=1)
+    >>> bq.plots.distribution(result).get_xlabel()
+    'True mean of output'
+    """
     findings = findings_in(result)
     level = fraction("level", level)
     ax, outer = axes(ax), findings.intervals.interval(level)

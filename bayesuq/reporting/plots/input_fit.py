@@ -34,6 +34,13 @@ def input_fit(
     or Turnbull's estimate. ``column`` picks a marginal of a `Copula` or `MultivariateNormal`; the
     default is the first. An `Arrivals` shows its counts over the day, with the fitted mean and the
     range of single days.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> result = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=20, draws=400, rng=1)
+    >>> bq.plots.input_fit(result, "time").get_xlabel()
+    'time'
     """
     findings = findings_in(result)
     return fit_of(findings.propagation.space, findings.context.labels, name, column, ax=ax)

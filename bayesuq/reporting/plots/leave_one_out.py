@@ -15,7 +15,15 @@ if TYPE_CHECKING:
 
 
 def leave_one_out(result: Analysed, *, ax: Axes | None = None) -> Axes:
-    """Each design point's mean output against its prediction from the others, with 2 sd bars."""
+    """Each design point's mean output against its prediction from the others, with 2 sd bars.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> result = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=20, draws=400, rng=1)
+    >>> bq.plots.leave_one_out(result).get_xlabel()
+    'Predicted mean of output'
+    """
     findings = findings_in(result)
     ax, left_out = axes(ax), findings.propagation.surface.leave_one_out
     x, y = left_out.predicted, left_out.observed

@@ -25,6 +25,13 @@ def main_effect(
     The default is the parameter, or the input's mean, that explains most. Dots are draws; they
     scatter about the curve by the effect of the input's other parameters. The band is the curve's
     95% range, from the limited runs: if it holds 0 throughout, they show no effect.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> result = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=20, draws=400, rng=1)
+    >>> bq.plots.main_effect(result, "time").get_xlabel()
+    'mean of time'
     """
     findings = findings_in(result)
     effect, ax = display.main_effect(findings.propagation, name, parameter), axes(ax)

@@ -14,7 +14,15 @@ if TYPE_CHECKING:
 
 
 def shares(result: Analysed, *, ax: Axes | None = None) -> Axes:
-    """Each input's share of the input variance, with its 95% range. Minor inputs share one bar."""
+    """Each input's share of the input variance, with its 95% range. Minor inputs share one bar.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> result = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=20, draws=400, rng=1)
+    >>> [label.get_text() for label in bq.plots.shares(result).get_yticklabels()]
+    ['time']
+    """
     findings = findings_in(result)
     emit(findings.attribution_warnings)
     table = ranked_shares(findings)

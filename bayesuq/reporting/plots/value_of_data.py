@@ -27,6 +27,13 @@ def value_of_data(
 
     The five that help most are named, in the order in which their curves end; the rest are grey.
     ``most`` is the largest count; the default is four times the observations at hand.
+
+    Examples
+    --------
+    >>> inputs = {"time": bq.Exponential([2.1, 0.4, 3.3, 1.2, 5.0, 0.9, 2.6, 1.7, 0.3, 2.5])}
+    >>> result = bq.analyze(lambda x, rng: x["time"].mean, inputs, runs=20, draws=400, rng=1)
+    >>> bq.plots.value_of_data(result, most=40).get_xlabel()
+    'Further observations of one input'
     """
     findings = findings_in(result)
     level = fraction("level", level)
