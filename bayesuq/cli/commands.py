@@ -23,7 +23,7 @@ from ..reporting.numbers import records
 from ..result import Result
 from ..simulation.runner import SimulationError
 from ..storage import archive
-from ..study import ScenarioStudy, Study, catch_up, catch_up_scenarios
+from ..study import ScenarioStudy, Study, catch_up
 from ..tables.files import find_column, read_data, write_csv
 from . import batch_command, scenarios, targets
 from .studyfile import StudyFile
@@ -217,10 +217,7 @@ def _continued(file: StudyFile, *, may_start: bool = False) -> Study | ScenarioS
         )
     with _prints_to_stderr():
         study = _new_study(file)
-    if isinstance(study, ScenarioStudy):
-        catch_up_scenarios(study, _state(file))
-    else:
-        catch_up(study, _state(file))
+    catch_up(study, _state(file))
     return study
 
 

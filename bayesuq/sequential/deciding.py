@@ -26,6 +26,7 @@ from ..simulation.aim import Aim, Limit
 from ..simulation.ledger import DONE, FAILED, Ledger
 from .interim import InterimFit, coarse
 from .placing import Stage, success_chances
+from .steering import more_needed
 
 #: The first stage takes one in so many of the runs. Towards a wanted share of simulation error it
 #: has at most so many runs a point, and each later stage doubles the runs.
@@ -88,7 +89,11 @@ def next_decision_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | N
             return None
         room = min(int(_MOST_POINTS * usual), allocation.MAX_POINTS) - existing
         new = int(_LATER_POINTS * usual * (1 if settings.ask else 1 / stages))
-        return _steered_stage(contest, ledger, fits, runs, max(min(new, runs // 2, room), 0), rng)
+        stage = _steered_stage(contest, ledger, fits, runs, max(min(new, runs // 2, room), 0), rng)
+        if (wanted := settings.simulation_share) is None:
+            return stage
+        needed = int(len(ledger) * more_needed(_simulation_share(contest), wanted))
+        return replace(stage, expected=request.planned + min(left, max(runs, needed)))
 
 
 def _stage_runs(contest: doubt.Contest, ledger: Ledger, stages: int) -> int:

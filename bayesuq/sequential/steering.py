@@ -144,7 +144,7 @@ def _steered_stage(
             return None
         if exact and existing >= ENOUGH_EXACT:
             return None
-        needed = _odds(share) / _odds(_MARGIN * target) - 1
+        needed = more_needed(share, _MARGIN * target)
         runs = min(left, int(done * np.clip(_CAUTION * needed, _LEAST_GROWTH, _MOST_GROWTH)))
         final_share, horizon = share * done / (done + runs), done + runs
         expected = request.planned + min(left, max(runs, int(done * needed)))
@@ -166,8 +166,9 @@ def _steered_stage(
     return replace(place_runs(space, ledger, fits, runs, new, stretch, rng), expected=expected)
 
 
-def _odds(share: float) -> float:
-    return share / max(1 - share, 1e-6)
+def more_needed(share: float, wanted: float) -> float:
+    """The further runs, as a multiple of those made, that bring simulation error to a share."""
+    return share / max(1 - share, 1e-6) * (1 - wanted) / wanted - 1
 
 
 def _pilot(settings: RunSettings, runs: int, dimension: int) -> tuple[int, int]:

@@ -1,8 +1,9 @@
 """What users call to go from inputs and a simulator to a result."""
 
+from .base import catch_up
 from .comparing import compare
 from .one_call import analyze
-from .scenario_study import ScenarioStudy, catch_up_scenarios
-from .study import Study, catch_up
+from .scenario_study import ScenarioStudy
+from .study import Study
 
-__all__ = ["ScenarioStudy", "Study", "analyze", "catch_up", "catch_up_scenarios", "compare"]
+__all__ = ["ScenarioStudy", "Study", "analyze", "catch_up", "compare"]

@@ -6,29 +6,25 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Seed, entropy_of, whole
+from .._arrays import Seed, whole
 from ..analysis.scenarios.contest import Contest
 from ..analysis.scenarios.findings import ComparisonFindings
 from ..comparison import Comparison
-from ..design.space import Points, Space, check_inputs
-from ..errors import BayesUQWarning, FileError, InputError, about, choose, emit
-from ..inputs.base import MAX_DRAWS, METHODS, MIN_DRAWS, Input
-from ..procedures import procedure_named
+from ..errors import FileError, InputError, choose
+from ..inputs.base import Input
 from ..sequential.contenders import ScenarioSchedule, scenario_settings
 from ..sequential.schedule import Schedule
-from ..simulation import calls, scenario_tables
+from ..simulation import scenario_tables
 from ..simulation.contract import Simulator, call, is_vectorized
 from ..simulation.executors import open_pool
 from ..simulation.fingerprint import fingerprint
-from ..simulation.labels import Labels
 from ..simulation.ledger import DONE, PENDING, Ledger, Request
-from ..simulation.runner import SimulationError, job_of
+from ..simulation.runner import job_of
 from ..simulation.scenarios import (
     Criterion,
     Name,
@@ -44,13 +40,13 @@ from ..storage import archive
 from ..storage.checkpoint import Checkpoint, scenario_difference
 from ..storage.stored_settings import is_unsaved
 from .analysing import requested_target
+from .base import ON_ERROR, BaseStudy, Path
 from .context import context_of
 from .scenario_running import carry_out
-from .study import ON_ERROR, Path
 from .table import table_of
 
 
-class ScenarioStudy:
+class ScenarioStudy(BaseStudy):
     """A `Study` of several scenarios, which share their draws, design and random numbers.
 
     `compare` makes one for you. Use it directly to add runs, to save and load, or to `ask` and
@@ -93,11 +89,15 @@ class ScenarioStudy:
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
-        choose("method", method, METHODS)
-        self._procedure = procedure_named(procedure)
-        draws = self._procedure.draws if draws is None else draws
-        self._draws = whole("draws", draws, MIN_DRAWS, MAX_DRAWS)
-        self.inputs: Mapping[str, Input] = MappingProxyType(check_inputs(inputs, self._draws))
+        super().__init__(
+            inputs,
+            method=method,
+            procedure=procedure,
+            draws=draws,
+            rng=rng,
+            labels=labels,
+            units=units,
+        )
         if chosen := [name for name, one in self.inputs.items() if one.choice()]:
             raise InputError(
                 f"Input {chosen[0]!r} is a Decision. Make the values to compare into scenarios, "
@@ -105,12 +105,6 @@ class ScenarioStudy:
             )
         self.scenarios: Settings = check_scenarios(scenarios)
         self._criterion = Criterion.checked(goal, output, quantile, per)
-        self.method, self.procedure, self.seed = method, procedure, entropy_of(rng)
-        given = Labels.checked(labels, units)
-        self.labels, self.units = given.names, given.units
-        self._seeded = rng is not None
-        # After a checkpoint is taken up, the ledgers can be ahead of the calls made so far.
-        self._calls = 0
 
     def __repr__(self) -> str:
         done = self._visible.count(DONE) if "_all" in vars(self) else 0
@@ -119,28 +113,18 @@ class ScenarioStudy:
             f"rng={self.seed}, {done:,} runs)"
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "inputs": dict(self.inputs)}
-
-    @cached_property
-    def _space(self) -> Space:
-        return Space.draw(self.inputs, self._draws, self.method, self._procedure, self.seed)
-
-    @cached_property
-    def _input_notes(self) -> list[BayesUQWarning]:
-        notes = []
-        for name, block in self._space.blocks.items():
-            found = [*block.input.ambiguities(), *block.input.check(), *block.draws.warnings]
-            notes += about(f"Input {name!r}", found)
-        return notes
-
-    def _empty_ledger(self) -> Ledger:
-        return Ledger(Points(np.zeros((0, len(self._space.labels))), self._space.X[:0]))
-
     @cached_property
     def _all(self) -> Scenarios:
         ledgers = {name: self._empty_ledger() for name in self.scenarios}
         return Scenarios(self.scenarios, self._criterion, ledgers)
+
+    @property
+    def _held(self) -> Scenarios:
+        return self._all
+
+    @property
+    def _plan(self) -> Ledger:
+        return self._all.plan
 
     @cached_property
     def _schedule(self) -> ScenarioSchedule:
@@ -154,10 +138,6 @@ class ScenarioStudy:
     def outputs(self) -> list[str]:
         """The names of the outputs of the runs so far."""
         return list(self._all.plan.outputs) if "_all" in vars(self) else []
-
-    def diagnostics(self) -> pd.DataFrame:
-        """As `Study.diagnostics`."""
-        return self._space.diagnostics()
 
     def runs(self) -> pd.DataFrame:
         """As `Study.runs`, with the ``scenario`` of each run and its settings."""
@@ -207,7 +187,7 @@ class ScenarioStudy:
         store = None if checkpoint is None else self._open_checkpoint(checkpoint)
         with open_pool(workers, executor) as pool:
             index = self._begin(settings, fingerprint(simulator), own_seeding(simulator))
-            try:
+            with self._handing_over_runs():
                 carry_out(
                     self._stored(),
                     index,
@@ -218,30 +198,19 @@ class ScenarioStudy:
                     checkpoint=store,
                     progress=progress,
                 )
-            except SimulationError as error:
-                error.study = self
-                raise
-            except OSError as error:
-                vars(error)["study"] = self
-                error.add_note("The finished runs are in error.study: save it to another path.")
-                raise
         return self
 
     def _settings(self, runs: int | None, **options: Any) -> RunSettings:
-        options["parameters"] = sum(len(one.parameters) for one in self.inputs.values())
+        options["parameters"] = self._parameters
         return scenario_settings(self._procedure, len(self.scenarios), runs, **options)
 
     def _begin(self, settings: RunSettings, simulator: str = "", seeding: str = "") -> int:
         """The index of the request that this call makes or continues."""
-        plan, first = self._all.plan, self._calls == 0
+        plan = self._plan
         plan.require_output(self._criterion.output, self._criterion.per)
         request = Request(settings, len(plan), simulator=simulator, seeding=seeding)
         index = self._all.begin(self._calls, request, self._schedule.check)
-        self._calls = index + 1
-        known = {str(note) for note in self._input_notes}
-        changed = [n for n in calls.simulator_warnings(plan, simulator) if str(n) not in known]
-        self._input_notes += changed
-        emit(self._input_notes if first else changed)
+        self._count_call(index, simulator)
         return index
 
     def ask(
@@ -328,39 +297,15 @@ class ScenarioStudy:
         ledger = self._visible.ledgers[require_name(scenario, self.scenarios)]
         return table_of(replace(self._stored(), ledger=ledger), outputs, level, quantile, per)
 
-    @property
-    def _identity(self) -> tuple[str, str, int, int | None]:
-        return self.method, self.procedure, self._draws, self.seed
+    def _checkpoint(self, path: Path) -> Checkpoint:
+        return Checkpoint(path, self.scenarios)
 
     def _stored(self) -> archive.Stored:
-        head = self.method, self._procedure, self.seed, self._space
-        labels = Labels.checked(self.labels, self.units)
-        return archive.Stored(*head, self._empty_ledger(), self._input_notes, self._all, labels)
+        return self._with_runs(self._empty_ledger(), self._all)
 
-    def _adopt(self, stored: archive.Stored) -> None:
+    def _adopt_runs(self, stored: archive.Stored) -> None:
         assert stored.scenarios is not None
-        self.seed, self._seeded = stored.seed, True
-        vars(self).pop("_schedule", None)
-        self._space = archive.with_inputs(stored.space, self.inputs)
         self._all = Scenarios(self.scenarios, self._criterion, stored.scenarios.ledgers)
-        self._input_notes = stored.warnings
-
-    def _open_checkpoint(self, path: Path) -> Checkpoint:
-        store, own = Checkpoint(path, self.scenarios), self._all if self._calls else None
-        identity = self._identity if self._seeded or self._calls else (*self._identity[:3], None)
-        if (stored := store.read(self.inputs, identity, own)) is not None:
-            self._adopt(stored)
-            last = self._calls - 1
-            if own and self._all.plan.requests[last].finished > own.plan.requests[last].finished:
-                self._calls = last  # The call that was to finish this request already has.
-        return store
-
-    def save(self, path: Path, *, overwrite: bool = False) -> None:
-        """As `Study.save`, with every scenario's settings and runs."""
-        if not overwrite:
-            store = Checkpoint(path, self.scenarios)
-            store.require_replaceable(self.inputs, self._identity, self._all)
-        archive.write(path, self._stored())
 
     @classmethod
     def load(
@@ -386,17 +331,6 @@ class ScenarioStudy:
         if reason := scenario_difference(settings, stored.scenarios):
             raise FileError(f"{os.fspath(path)} does not have these scenarios: {reason}.")
         study = cls.__new__(cls)
-        study.method, study.procedure = stored.method, stored.procedure.name
-        study.inputs = MappingProxyType(archive.reattached(stored, inputs or {}, path))
         study.scenarios, study._criterion = settings, stored.scenarios.criterion
-        study._procedure, study._draws = stored.procedure, len(stored.space.X)
-        study._calls = len(stored.scenarios.plan.requests)
-        study.labels, study.units = stored.labels.names, stored.labels.units
-        study._adopt(stored)
+        study._restore(stored, inputs, path)
         return study
-
-
-def catch_up_scenarios(study: ScenarioStudy, checkpoint: Path) -> None:
-    """Take every run in a study's checkpoint, as if the calls that made them were past."""
-    study._open_checkpoint(checkpoint)
-    study._calls = len(study._all.plan.requests)

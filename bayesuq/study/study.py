@@ -6,27 +6,21 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Seed, entropy_of, whole
+from .._arrays import whole
 from ..analysis.findings import Findings
 from ..analysis.targets import Target
 from ..decisions.simulated import SimulatedDecision
-from ..design.space import Points, Space, check_inputs
 from ..errors import (
-    BayesUQWarning,
     FileError,
     InputError,
-    about,
     choose,
-    emit,
 )
-from ..inputs.base import MAX_DRAWS, METHODS, MIN_DRAWS, Input
-from ..procedures import procedure_named
+from ..inputs.base import Input
 from ..result import Result
 from ..sequential.schedule import Schedule
 from ..simulation import calls, exchange
@@ -34,23 +28,19 @@ from ..simulation.aim import Limits, stated
 from ..simulation.contract import Simulator, call, check_simulator, is_vectorized
 from ..simulation.executors import open_pool
 from ..simulation.fingerprint import fingerprint
-from ..simulation.labels import Labels
 from ..simulation.ledger import DONE, PENDING, Ledger, Request
-from ..simulation.runner import SimulationError, job_of
+from ..simulation.runner import job_of
 from ..simulation.seeding import own_seeding
 from ..simulation.settings import RunSettings
 from ..storage import archive
-from ..storage.checkpoint import Checkpoint
 from .analysing import findings_of, requested_target
+from .base import ON_ERROR, BaseStudy, Path
 from .deciding import decision_of, with_aim
 from .running import carry_out
 from .table import table_of
 
-Path = str | os.PathLike[str]
-ON_ERROR = ("stop", "skip")
 
-
-class Study:
+class Study(BaseStudy):
     """Inputs, draws of their parameters, and the simulation runs made so far.
 
     Parameters
@@ -89,52 +79,21 @@ class Study:
     Study(['repair'], method='bayes', rng=1, 100 runs)
     """
 
-    def __init__(
-        self,
-        inputs: Mapping[str, Input],
-        *,
-        method: str = "bayes",
-        procedure: str = "default",
-        draws: int | None = None,
-        rng: Seed = None,
-        labels: Mapping[str, str] | None = None,
-        units: Mapping[str, str] | None = None,
-    ) -> None:
-        choose("method", method, METHODS)
-        self._procedure = procedure_named(procedure)
-        if draws is None:
-            draws = self._procedure.draws
-        self._draws = whole("draws", draws, MIN_DRAWS, MAX_DRAWS)
-        self.inputs: Mapping[str, Input] = MappingProxyType(check_inputs(inputs, self._draws))
-        self.method, self.procedure, self.seed = method, procedure, entropy_of(rng)
-        given = Labels.checked(labels, units)
-        self.labels, self.units = given.names, given.units
-        self._seeded = rng is not None
-        # After a checkpoint is taken up, the ledger can be ahead of the calls made so far.
-        self._calls = 0
-
     def __repr__(self) -> str:
         done = self._visible.count(DONE) if "_ledger" in vars(self) else 0
         return f"Study({list(self.inputs)}, method={self.method!r}, rng={self.seed}, {done:,} runs)"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "inputs": dict(self.inputs)}
-
-    @cached_property
-    def _space(self) -> Space:
-        return Space.draw(self.inputs, self._draws, self.method, self._procedure, self.seed)
-
-    @cached_property
-    def _input_notes(self) -> list[BayesUQWarning]:
-        notes = []
-        for name, block in self._space.blocks.items():
-            found = [*block.input.ambiguities(), *block.input.check(), *block.draws.warnings]
-            notes += about(f"Input {name!r}", found)
-        return notes
-
     @cached_property
     def _ledger(self) -> Ledger:
-        return Ledger(Points(np.zeros((0, len(self._space.labels))), self._space.X[:0]))
+        return self._empty_ledger()
+
+    @property
+    def _held(self) -> Ledger:
+        return self._ledger
+
+    @property
+    def _plan(self) -> Ledger:
+        return self._ledger
 
     @cached_property
     def _schedule(self) -> Schedule:
@@ -148,10 +107,6 @@ class Study:
     def outputs(self) -> list[str]:
         """The names of the outputs of the runs so far."""
         return list(self._ledger.outputs) if "_ledger" in vars(self) else []
-
-    def diagnostics(self) -> pd.DataFrame:
-        """A row an input: its sampler and, unless draws are exact, the checks of convergence."""
-        return self._space.diagnostics()
 
     def runs(self) -> pd.DataFrame:
         """A row a run: its point, seed and parameters, ``status``, outputs, and any ``failure``."""
@@ -220,7 +175,7 @@ class Study:
             replications=replications,
             simulation_share=simulation_share,
             deterministic=deterministic,
-            parameters=sum(len(one.parameters) for one in self.inputs.values()),
+            parameters=self._parameters,
             output=output,
             quantile=quantile,
             per=per,
@@ -229,7 +184,7 @@ class Study:
         store = None if checkpoint is None else self._open_checkpoint(checkpoint)
         with open_pool(workers, executor) as pool:
             index = self._begin(settings, fingerprint(simulator), own_seeding(simulator))
-            try:
+            with self._handing_over_runs():
                 carry_out(
                     self._stored(),
                     index,
@@ -240,13 +195,6 @@ class Study:
                     checkpoint=store,
                     progress=progress,
                 )
-            except SimulationError as error:
-                error.study = self
-                raise
-            except OSError as error:
-                vars(error)["study"] = self
-                error.add_note("The finished runs are in error.study: save it to another path.")
-                raise
         return self
 
     def _begin(self, settings: RunSettings, simulator: str = "", seeding: str = "") -> int:
@@ -254,13 +202,8 @@ class Study:
         ledger = self._ledger
         ledger.require_output(settings.output, settings.per)
         request = Request(settings, len(ledger), simulator=simulator, seeding=seeding)
-        first = self._calls == 0
         index = calls.begin(ledger, self._calls, request, self._schedule.check)
-        self._calls = index + 1
-        known = {str(note) for note in self._input_notes}
-        changed = [n for n in calls.simulator_warnings(ledger, simulator) if str(n) not in known]
-        self._input_notes += changed
-        emit(self._input_notes if first else changed)
+        self._count_call(index, simulator)
         return index
 
     def ask(
@@ -436,46 +379,11 @@ class Study:
     def _findings(self, output: str | Target | None) -> Findings:
         return findings_of(replace(self._stored(), ledger=self._visible), output)
 
-    @property
-    def _identity(self) -> tuple[str, str, int, int | None]:
-        return self.method, self.procedure, self._draws, self.seed
-
     def _stored(self) -> archive.Stored:
-        head = self.method, self._procedure, self.seed, self._space
-        labels = Labels.checked(self.labels, self.units)
-        return archive.Stored(*head, self._ledger, self._input_notes, labels=labels)
+        return self._with_runs(self._ledger)
 
-    def _adopt(self, stored: archive.Stored) -> None:
-        self.seed, self._seeded = stored.seed, True
-        vars(self).pop("_schedule", None)
-        self._space = archive.with_inputs(stored.space, self.inputs)
-        self._ledger, self._input_notes = stored.ledger, stored.warnings
-
-    def _open_checkpoint(self, path: Path) -> Checkpoint:
-        store = Checkpoint(path)
-        own = self._ledger if self._calls else None
-        identity = self._identity if self._seeded or self._calls else (*self._identity[:3], None)
-        stored = store.read(self.inputs, identity, own)
-        if stored is not None:
-            self._adopt(stored)
-            last = self._calls - 1
-            if (
-                own is not None
-                and stored.ledger.requests[last].finished
-                and not own.requests[last].finished
-            ):
-                self._calls = last  # The call that was to finish this request already has.
-        return store
-
-    def save(self, path: Path, *, overwrite: bool = False) -> None:
-        """Write data, draws, design and every run to one file, atomically and with no pickle.
-
-        It replaces an earlier save of this study. Any other file, or one with runs that this
-        study lacks, is replaced only with ``overwrite=True``.
-        """
-        if not overwrite:
-            Checkpoint(path).require_replaceable(self.inputs, self._identity, self._ledger)
-        archive.write(path, self._stored())
+    def _adopt_runs(self, stored: archive.Stored) -> None:
+        self._ledger = stored.ledger
 
     @classmethod
     def load(cls, path: Path, *, inputs: Mapping[str, Input] | None = None) -> Study:
@@ -491,16 +399,5 @@ class Study:
         if stored.scenarios is not None:
             raise FileError(f"{os.fspath(path)} compares scenarios: use bq.ScenarioStudy.load.")
         study = cls.__new__(cls)
-        study.method, study.procedure = stored.method, stored.procedure.name
-        study._procedure = stored.procedure
-        study.inputs = MappingProxyType(archive.reattached(stored, inputs or {}, path))
-        study._draws, study._calls = len(stored.space.X), len(stored.ledger.requests)
-        study.labels, study.units = stored.labels.names, stored.labels.units
-        study._adopt(stored)
+        study._restore(stored, inputs, path)
         return study
-
-
-def catch_up(study: Study, checkpoint: Path) -> None:
-    """Take every run in a study's checkpoint, as if the calls that made them were past."""
-    study._open_checkpoint(checkpoint)
-    study._calls = len(study._ledger.requests)
