@@ -21,9 +21,9 @@ FIRST_SEED, PROBLEMS = 10_000, 400
 #: Each way of analysing: its problems, its data sets for each, and what it changes in the call.
 METHODS = {
     "bayes": (PROBLEMS, 2, {}),
-    "bootstrap": (200, 1, {"method": "bootstrap"}),
-    "100-runs": (PROBLEMS, 1, {"runs": 100}),
-    "automatic": (200, 1, {"runs": None}),
+    "bootstrap": (160, 1, {"method": "bootstrap"}),
+    "100-runs": (300, 1, {"runs": 100}),
+    "automatic": (160, 1, {"runs": None}),
 }
 #: Few problems have one family throughout, so later seeds add to each until it has so many.
 PER_FAMILY = 20

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .kernel import Array
 
@@ -25,6 +26,8 @@ _MOST_LEVERAGE, _MOST_LOWERED, _HEADROOM = 0.9, 2.0, 1.0
 _OUTLIER = 10.0
 #: The halves' agreement needs so many points, and counts less this many standard errors.
 _FEWEST_POINTS, _DOUBT = 8, 2.5
+#: So many neighbours correct a point's variance, and they replace at most this part of it.
+_NEIGHBOURS, _MOST_TRUST = 8, 0.95
 #: The noise model's coordinates level off at so many standard errors.
 _REACH = 8.0
 #: The penalties among which leave-one-out chooses.
@@ -116,8 +119,8 @@ def bounded(X: Array) -> Array:
 def fit_noise(features: Array, runs: Replications) -> NoiseModel:
     """A gamma regression with a ridge penalty; each point's value leaves its own runs out.
 
-    A point's own variance gets weight only as far as its two halves agree that it differs from
-    the regression.
+    Where the two halves of the points' runs agree that the regression misses, each point's
+    neighbours correct it. Its own variance would bring the bias back.
     """
     k, d = features.shape
     if not runs.noisy:
@@ -141,12 +144,27 @@ def fit_noise(features: Array, runs: Replications) -> NoiseModel:
     left_out = fitted - leverage / (1 - leverage) * _damped(variances / np.exp(fitted))
     smooth = np.exp(np.maximum(left_out, fitted - _MOST_LOWERED))
 
-    own = _credibility(runs.halves / smooth) * (runs.counts > 3)
-    blended = (1 - own) * smooth + own * variances
+    blended = smooth
+    if reliability := _credibility(runs.halves / smooth):
+        # The reliability of a mean of so many, by the formula of Spearman and Brown.
+        trust = min(_NEIGHBOURS * reliability / (1 + (_NEIGHBOURS - 1) * reliability), _MOST_TRUST)
+        nearby = _of_neighbours(features * coefficients[1:], variances / smooth, weights)
+        blended = smooth * (1 - trust + trust * nearby)
     factor = float((runs.counts - 1) @ (variances / blended) / (runs.counts - 1).sum())
     coefficients[0] += np.log(factor)
     limits = fitted.min() + np.log(factor), fitted.max() + np.log(factor) + _HEADROOM
     return NoiseModel(blended * factor, centre, coefficients, limits)
+
+
+def _of_neighbours(X: Array, values: Array, weights: Array) -> Array:
+    """For each point, the weighted mean of the values at the nearest others that have weight."""
+    distances = cdist(X, X, "sqeuclidean")
+    distances[:, weights == 0] = np.inf
+    np.fill_diagonal(distances, np.inf)
+    count = min(_NEIGHBOURS, np.count_nonzero(weights) - 1)
+    # Rounded, so that a tie falls the same way in any units.
+    near = np.argsort(distances.round(9), axis=1, kind="stable")[:, :count]
+    return (weights * values)[near].sum(axis=1) / weights[near].sum(axis=1)
 
 
 def _damped(ratio: Array) -> Array:

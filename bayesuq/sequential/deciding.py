@@ -24,6 +24,7 @@ from ..metamodel.surface import Surface
 from ..metamodel.threads import small_problem
 from ..simulation.aim import Aim, Limit
 from ..simulation.ledger import DONE, FAILED, Ledger
+from .deterministic import is_deterministic
 from .interim import InterimFit, coarse
 from .placing import Stage, success_chances
 from .steering import more_needed
@@ -87,7 +88,8 @@ def next_decision_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | N
         stages = _STAGES[len(options.names) > 1]
         if (runs := _stage_runs(contest, ledger, stages)) == 0:
             return None
-        room = min(int(_MOST_POINTS * usual), allocation.MAX_POINTS) - existing
+        most = allocation.MAX_POINTS if is_deterministic(ledger) else int(_MOST_POINTS * usual)
+        room = min(most, allocation.MAX_POINTS) - existing
         new = int(_LATER_POINTS * usual * (1 if settings.ask else 1 / stages))
         stage = _steered_stage(contest, ledger, fits, runs, max(min(new, runs // 2, room), 0), rng)
         if (wanted := settings.simulation_share) is None:

@@ -65,6 +65,24 @@ def single_runs(
     return Stage(points, counts + allocation.even_split(runs - counts.sum(), len(counts)))
 
 
+def without_repeats(space: Space, ledger: Ledger, stage: Stage, rng: np.random.Generator) -> Stage:
+    """A decision's stage, with each repeat moved to fresh parameters at the same option."""
+    existing, counts = len(ledger.points), stage.counts.copy()
+    counts[existing:] -= 1
+    repeats = rng.permutation(np.repeat(np.arange(len(counts)), counts))
+    repeats = repeats[: max(allocation.MAX_POINTS - len(counts), 0)]
+    if not len(repeats):
+        return stage
+    old = Points.join([ledger.points, stage.points])[repeats]
+    fresh = spread_points(space, len(repeats), rng)
+    for name in space.decisions:
+        fresh.values[:, space.value_columns[name]] = old.values[:, space.value_columns[name]]
+        fresh.X[:, space.columns[name]] = old.X[:, space.columns[name]]
+    kept = stage.counts - np.bincount(repeats, minlength=len(counts))
+    points, counts = Points.join([stage.points, fresh]), np.append(kept, np.ones(len(fresh), int))
+    return Stage(points, counts, stage.expected)
+
+
 def _most_surprising(ledger: Ledger, fits: list[InterimFit]) -> Array:
     """The points that their neighbours predict worst, among those that have had one run."""
     surprise = np.zeros(len(ledger.points))

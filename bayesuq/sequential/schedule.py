@@ -19,6 +19,7 @@ from ..procedures import Procedure
 from ..simulation.ledger import DONE, PENDING, Ledger
 from ..simulation.settings import RunSettings
 from .deciding import next_decision_stage
+from .deterministic import is_deterministic, without_repeats
 from .placing import Stage
 from .steering import next_stage
 
@@ -56,6 +57,9 @@ class Schedule:
             stage = None if request.stage_ends else self._one_stage(ledger)
         elif self.space.decisions:
             stage = next_decision_stage(self.space, ledger, self.entropy)
+            if stage is not None and is_deterministic(ledger):
+                rng = stream(self.entropy, "repeats", len(ledger))
+                stage = without_repeats(self.space, ledger, stage, rng)
         else:
             stage = next_stage(self.space, ledger, self.entropy, steering, exact)
         self.expected = None if stage is None else stage.expected

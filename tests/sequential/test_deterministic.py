@@ -42,6 +42,15 @@ def test_an_outside_tool_can_be_declared():
     assert study.analyze().estimate == pytest.approx(DATA.mean() + 1, abs=0.1)
 
 
+@pytest.mark.parametrize(("declared", "fewest"), [(True, 200), (False, 100)])
+def test_a_decision_gets_new_points_too(declared, fewest):
+    inputs = {"a": bq.Normal(DATA), "q": bq.Decision(5, 15)}
+    study = bq.Study(inputs, draws=500, rng=1)
+    study.run(lambda x, g: (x["q"].value - x["a"].mean) ** 2, 200, deterministic=declared)
+    assert distinct(study) >= fewest
+    assert study.decide().quantity == pytest.approx(DATA.mean(), abs=0.1)
+
+
 def test_a_wrong_declaration_warns():
     with pytest.warns(bq.BayesUQWarning) as caught:
         bq.analyze(lambda x, rng: x["a"].sample(), INPUTS, runs=60, deterministic=True, rng=1)
