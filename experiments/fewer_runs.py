@@ -120,13 +120,15 @@ def both_kinds(name, method, data_sets, cache):
 
 
 if __name__ == "__main__":
-    args = options(__doc__, methods=("release", "default"), first_seed=(FIRST_SEED,))
+    args = options(__doc__, methods=("default",), first_seed=(FIRST_SEED,))
     if args.quick:
         names, methods, data_sets, cache = ["mg1k"], ["default"], 1, None
     else:
         names = [*plain_systems.SYSTEMS, *generated_seeds(args.first_seed[0], PROBLEMS)]
         methods, data_sets, cache = args.methods, args.repetitions or DATA_SETS, args.cache
         cache.mkdir(parents=True, exist_ok=True)
+        if "release" not in methods and any(cache.glob("release-*")):
+            methods = ["release", *methods]
     rows = []
     with ProcessPoolExecutor(args.workers) as pool:
         for method in methods:

@@ -1,18 +1,25 @@
+"""The variance is high at both ends of the design, which no log-linear model follows."""
+
 import numpy as np
 
 from bayesuq.metamodel.noise import Replications, fit_noise
 
+X, PLACE = np.linspace(-2, 2, 60), np.repeat(np.arange(60), 12)
+SD = np.exp(X**2 / 2)
 
-def test_weights_follow_uneven_noise_without_favouring_low_runs(rng):
-    """The variance is high at both ends, which no log-linear model follows, and runs are skewed."""
-    x, place = np.linspace(-2, 2, 60), np.repeat(np.arange(60), 12)
-    sd, errors, misfits = np.exp(x**2 / 2), [], []
+
+def test_the_fitted_variance_follows_what_the_regression_misses(rng):
+    runs = Replications.of(PLACE, SD[PLACE] * rng.normal(size=len(PLACE)))
+    variances = fit_noise(X[:, None], runs).at_points
+    # Eight neighbours' 88 degrees of freedom give 0.15; the regression alone misses by 1.2.
+    assert np.std(np.log(variances / SD**2)) < 3 * np.sqrt(2 / 88)
+
+
+def test_weights_do_not_favour_points_that_came_out_low(rng):
+    errors, ideal = [], np.sum(12 / SD**2) ** -0.5
     for _ in range(100):
-        runs = Replications.of(place, sd[place] * (rng.gamma(0.25, 2, len(place)) - 0.5))
-        variances = fit_noise(x[:, None], runs).at_points
-        best = np.sum(12 / sd**2) ** -0.5
-        errors.append(np.average(runs.means, weights=1 / variances) / best)
-        misfits.append(np.std(np.log(variances / sd**2)))
-    # In standard errors of the ideally weighted mean. A point's own variance gives about -3.
+        runs = Replications.of(PLACE, SD[PLACE] * (rng.gamma(0.25, 2, len(PLACE)) - 0.5))
+        weights = 1 / fit_noise(X[:, None], runs).at_points
+        errors.append(np.average(runs.means, weights=weights) / ideal)
+    # The bias stays below one standard error. With a point's own variance it passes that.
     assert abs(np.mean(errors)) < 1
-    assert np.mean(misfits) < 0.6 * np.std(x**2)
