@@ -69,7 +69,7 @@ def test_the_variance_splits_into_its_known_parts(rng):
 
 def test_known_inputs_alone_give_the_t_interval():
     result = bq.analyze(
-        lambda x, _: x["a"].sample(), {"a": bq.Known("exponential", rate=1)}, runs=30, rng=1
+        lambda x, g: g.exponential(x["a"].value), {"a": bq.Known(1.0)}, runs=30, rng=1
     )
     y = result.study.runs()["output"]
     assert result.interval() == pytest.approx(stats.t.interval(0.95, 29, y.mean(), stats.sem(y)))

@@ -130,6 +130,7 @@ class Propagation:
         raw = raw or surface.runs
         self.runs, self.point_means = int(raw.counts.sum()), raw.means
         self.latent, self.error = surface.predict(space.X)
+        self._fitted = surface.link.to_output(self.latent).copy()
         if known is not None and (run := ~np.isnan(known)).any():
             self.latent[run] = surface.link.to_latent(known[run], np.zeros(1))
             self.error[run] = 0.0
@@ -169,7 +170,7 @@ class Propagation:
     @cached_property
     def tail_ratio(self) -> float:
         """The variance over the draws, relative to that with the outer 2% pulled in."""
-        return _tail_ratio(self.mean)
+        return _tail_ratio(self._fitted)
 
     @cached_property
     def central(self) -> tuple[float, Array]:

@@ -37,6 +37,9 @@ _FIRST_GUESS = (0.5, 0.02)
 #: Steps towards the priors that fit best. A coefficient's prior is this part its own, and the
 #: rest its group's, which favours a few large ones.
 _STEPS, _OWN = 4, 0.6
+#: The regression is untested on draws more extreme than any run has had. So of n runs' noise, at
+#: least this number over n is taken to remain.
+_UNSEEN = 2.0
 #: The noise that remains is taken to be at least this part of what there was.
 _LEAST_LEFT = 1e-6
 #: Pulls whose mean square is below this, in standard errors, add nothing to what the design shows.
@@ -105,7 +108,10 @@ def controlled(
     adjusted = y.copy()
     adjusted[controls.rows] -= sd * np.einsum("ij,ij->i", Z, coefficients)
     new = Replications.of(place, adjusted)  # Its extremes say nothing of the output's range.
-    return replace(raw, means=new.means, variances=new.variances, halves=new.halves), slopes
+    left = float(residuals @ residuals / (response @ response))
+    factor = max(1.0, _UNSEEN / len(own) / max(left, 1e-12))
+    variances, halves = factor * new.variances, factor * new.halves
+    return replace(raw, means=new.means, variances=variances, halves=halves), slopes
 
 
 def _regressors(X: Array, controls: Controls) -> tuple[Array, Array, Array]:

@@ -146,6 +146,7 @@ def test_the_published_estimator_holds_the_others_at_their_estimates(rng):
     assert sampled == pytest.approx(np.mean(gains), abs=4 * np.std(gains) / np.sqrt(2000))
 
 
+@pytest.mark.filterwarnings("ignore::bayesuq.errors.ExtrapolationWarning")
 def test_error_bars_cover_the_true_share(rng):
     simulate = bq.vectorized(lambda x, rng, n: 2 * x["a"].mean + x["b"].mean + rng.normal(0, 3, n))
     hits, leads = [], []

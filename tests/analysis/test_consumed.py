@@ -113,6 +113,19 @@ def test_the_adjusted_mean_is_unbiased_under_skew_and_with_more_sums_than_runs(r
     assert abs(np.mean(changes)) < 3.5 * np.std(changes) / studies**0.5
 
 
+def test_a_nearly_linear_output_keeps_an_honest_error():
+    """What a regression misses of ``v ** 1.5`` lies in values that forty runs seldom see."""
+    inputs, hits = {"a": bq.Known("exponential", rate=1)}, []
+    for seed in range(60):
+        result = bq.analyze(
+            lambda x, g: x["a"].sample() ** 1.5, inputs, runs=40, draws=100, rng=seed
+        )
+        low, high = result.interval()
+        hits.append(low < 0.75 * np.pi**0.5 < high)
+        assert high - low < 2 * 1.96 * 2.06 / 40**0.5  # The plain interval's, on average.
+    assert np.mean(hits) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
+
+
 def test_runs_from_outside_mix_with_runs_that_have_sums():
     study = bq.Study(exponentials(2), rng=1)
     asked = study.ask(100)

@@ -83,4 +83,4 @@ def test_a_ratio_beside_its_pole():
         result = bq.analyze(lambda x, g: x["cost"].value / x["gain"].value, inputs, runs=600, rng=1)
     ratios = result.draws().eval("`cost.value` / `gain.value`")
     below = [np.mean(ratios < end) for end in result.interval()]
-    assert below == pytest.approx([0.025, 0.975], abs=0.003)
+    assert below == pytest.approx([0.025, 0.975], abs=2 * np.sqrt(0.025 / len(ratios)))
