@@ -52,7 +52,7 @@ class Intervals:
     @cached_property
     def mean(self) -> float:
         """The average of the metamodel's response over all the draws."""
-        return float(self._reported(self.propagation.latent).mean())
+        return float(self._reported(self.propagation.settled[0]).mean())
 
     def probability(self, above: float, below: float, *, calibrated: bool = True) -> float:
         """The probability of lying strictly between two values, either of which may be infinite."""
@@ -103,8 +103,9 @@ class Intervals:
 
     def _mixture(self, simulation_error: bool) -> Mixture:
         p = self.propagation
-        variance = p.unexplained + (p.error if simulation_error else np.zeros(len(p.error)))
-        return Mixture(p.latent, np.sqrt(variance))
+        latent, error = p.settled
+        variance = p.unexplained + (error if simulation_error else np.zeros(len(error)))
+        return Mixture(latent, np.sqrt(variance))
 
     def _quantiles(self, scores: Array, simulation_error: bool, calibrated: bool) -> Array:
         """Latent values with these normal scores."""

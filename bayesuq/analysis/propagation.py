@@ -130,12 +130,22 @@ class Propagation:
         raw = raw or surface.runs
         self.runs, self.point_means = int(raw.counts.sum()), raw.means
         self.latent, self.error = surface.predict(space.X)
-        self._fitted = surface.link.to_output(self.latent).copy()
-        if known is not None and (run := ~np.isnan(known)).any():
-            self.latent[run] = surface.link.to_latent(known[run], np.zeros(1))
-            self.error[run] = 0.0
+        self._known = known
         self.unexplained = surface.unexplained
         self.mean = surface.link.to_output(self.latent)
+
+    @cached_property
+    def settled(self) -> tuple[Array, Array]:
+        """``latent`` and ``error``, but exact at the draws whose response is known.
+
+        Calibration and variances keep to the metamodel, whose errors these draws would hide.
+        """
+        if self._known is None:
+            return self.latent, self.error
+        run = ~np.isnan(self._known)
+        latent = self.latent.copy()
+        latent[run] = self.surface.link.to_latent(self._known[run], np.zeros(1))
+        return latent, np.where(run, 0.0, self.error)
 
     @cached_property
     def spread(self) -> float:
@@ -144,9 +154,10 @@ class Propagation:
 
     def sample(self, simulation_error: bool = True) -> Array:
         """One value of the mean output for each draw (Xie et al. 2023, algorithm 1, step 3)."""
-        sd = np.sqrt(self.unexplained + self.error if simulation_error else self.unexplained)
+        latent, error = self.settled
+        sd = np.sqrt(self.unexplained + error if simulation_error else self.unexplained)
         noise = stream(self.entropy, "output").standard_normal(len(self.latent))
-        return self.to_output(self.latent + sd * noise)
+        return self.to_output(latent + sd * noise)
 
     def to_output(self, latent: Array) -> Array:
         """Latent values as outputs; by default within `bounds`."""
@@ -170,7 +181,7 @@ class Propagation:
     @cached_property
     def tail_ratio(self) -> float:
         """The variance over the draws, relative to that with the outer 2% pulled in."""
-        return _tail_ratio(self._fitted)
+        return _tail_ratio(self.mean)
 
     @cached_property
     def central(self) -> tuple[float, Array]:
