@@ -21,12 +21,12 @@ FIRST_SEED, PROBLEMS = 10_000, 400
 #: Each way of analysing: its problems, its data sets for each, and what it changes in the call.
 METHODS = {
     "bayes": (PROBLEMS, 2, {}),
-    "bootstrap": (160, 1, {"method": "bootstrap"}),
+    "bootstrap": (120, 1, {"method": "bootstrap"}),
     "100-runs": (300, 1, {"runs": 100}),
-    "automatic": (160, 1, {"runs": None}),
+    "automatic": (150, 1, {"runs": None}),
 }
 #: Few problems have one family throughout, so later seeds add to each until it has so many.
-PER_FAMILY = 20
+PER_FAMILY = 15
 #: The bootstrap is judged from so many observations.
 FEWEST_FOR_BOOTSTRAP = 10
 
