@@ -18,7 +18,7 @@ from scipy.stats import qmc
 
 import bayesuq as bq
 
-FIRST_SEED, PROBLEMS = 10_000, 70
+FIRST_SEED, PROBLEMS = 20_000, 70
 PROJECT_RUNS, PROJECT_DATA_SETS = (60, 120, 250), 40
 #: Shares are shown in whole percents, so a range holds a share that it misses by less than half.
 ROUNDING = 0.005

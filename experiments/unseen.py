@@ -17,7 +17,7 @@ from generated.plan import planned_groups
 
 import bayesuq as bq
 
-FIRST_SEED, PROBLEMS = 10_000, 400
+FIRST_SEED, PROBLEMS = 20_000, 400
 #: Each way of analysing: its problems, its data sets for each, and what it changes in the call.
 METHODS = {
     "bayes": (PROBLEMS, 2, {}),
