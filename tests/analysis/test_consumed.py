@@ -135,7 +135,10 @@ def test_runs_from_outside_mix_with_runs_that_have_sums():
     assert controls_of(study._space, study._ledger.finished()) is None
     result = study.run(total, 300).analyze()
     actual, stated = errors(result, means_of(result) @ [1, 2])
-    assert actual < 3 * stated < 1
+    # A level and two slopes from 400 plain runs err by sqrt(3 * 50 / 400). With noise in only 100
+    # of the runs it is half of that, and the error must lie nearer to the half.
+    assert actual < 3 * stated
+    assert stated < np.sqrt(3 * 50 / 400 / 2)
 
 
 def test_the_published_procedure_uses_no_sums():
