@@ -1,11 +1,10 @@
 """Coverage of `bq.Arrivals` against known truths, and how often its checks warn."""
 
-import argparse
 import itertools
-import warnings
 
 import numpy as np
 import pandas as pd
+from common import options, save
 
 import bayesuq as bq
 
@@ -19,7 +18,9 @@ WORLDS = (
     (12, "rough", 2000, 0.1),
 )
 OUTPUTS = ("daily total", "peak rate", "wait")
-RUNS, DAYS_FOR_TRUTH = 1500, 100_000
+RUNS, DAYS_FOR_TRUTH, DATA_SETS = 1500, 100_000, 4
+#: The model was developed on seeds below 100.
+FIRST_SEED = 500
 
 
 def expected_counts(periods, shape, total):
@@ -46,9 +47,9 @@ def waits(counts, capacity, rng):
     return queue.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
 
 
-def coverage(repetitions, first_seed):
+def coverage(worlds, repetitions):
     """A row for each data set and output. The peak is the highest rate, wherever it lies."""
-    for number, (periods, shape, total, cv) in enumerate(WORLDS):
+    for number, (periods, shape, total, cv) in enumerate(worlds):
         expected, rng = expected_counts(periods, shape, total), np.random.default_rng(number)
         capacity = 1.2 * np.quantile(expected, 0.85)
         wait = waits(days_of(expected, cv, DAYS_FOR_TRUTH, rng), capacity, rng).mean()
@@ -59,7 +60,7 @@ def coverage(repetitions, first_seed):
             exact = (np.full(n, one.mean), np.full(n, one.params["rates"].max()))
             return dict(zip(OUTPUTS, (*exact, waits(one.counts(n), capacity, rng)), strict=True))
 
-        seeds = range(first_seed, first_seed + repetitions)
+        seeds = range(FIRST_SEED, FIRST_SEED + repetitions)
         for seed, days, method in itertools.product(seeds, (5, 20), ("bayes", "bootstrap")):
             rng = np.random.default_rng([number, seed, days, len(method)])
             arrivals = bq.Arrivals(days_of(expected, cv, days, rng), step=1)
@@ -103,16 +104,14 @@ def alarms(repetitions):
                 for world in WORLDS * (repetitions if fault == "none" else repetitions // 10)
             ]
             rows[fault, days] = np.mean([bool(notes) for notes in found])
-    return pd.Series(rows).unstack()
+    return pd.Series(rows).rename_axis(["fault", "days"]).reset_index(name="warned")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repetitions", type=int, default=8, help="data sets of a world in a cell")
-    parser.add_argument("--first-seed", type=int, default=0)
-    given = parser.parse_args()
-    warnings.simplefilter("ignore", bq.BayesUQWarning)
-    print(alarms(200).round(3).to_string())
-    table = pd.DataFrame(coverage(given.repetitions, given.first_seed))
-    for groups in (["output", "days", "method"], ["output", "world"], ["output"]):
-        print(table.groupby(groups).mean(numeric_only=True).round(3).to_string())
+    args = options(__doc__)
+    if not args.quick:
+        save(args, "arrivals_warnings", alarms(100))
+    worlds, count = (WORLDS[:1], 1) if args.quick else (WORLDS, args.repetitions or DATA_SETS)
+    groups = pd.DataFrame(coverage(worlds, count)).groupby(["output", "method", "days"])
+    table = groups.mean().drop(columns="world").assign(intervals=groups.size())
+    save(args, "arrivals", table.reset_index())

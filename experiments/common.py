@@ -11,6 +11,9 @@ import bayesuq as bq
 
 HERE = Path(__file__).parent
 SEED = 1
+#: The default's rows in the papers' tables take so many data sets. They show its width there;
+#: `unseen.py` is what measures its coverage closely.
+DEFAULT_DATA_SETS = 30
 
 
 def options(description, **lists):
@@ -20,6 +23,9 @@ def options(description, **lists):
         "--quick", action="store_true", help="a few cells and repetitions, uncached"
     )
     parser.add_argument("--repetitions", type=int, help="at most so many repetitions a cell")
+    parser.add_argument(
+        "--defaults-only", action="store_true", help="keep the stored rows of the other methods"
+    )
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--out", type=Path, help="the default is experiments/results")
     parser.add_argument("--cache", type=Path, default=HERE / "cache", help="finished repetitions")
@@ -37,6 +43,15 @@ def options(description, **lists):
 def some(args, values):
     """All the values, or in quick mode the first."""
     return list(values)[:1] if args.quick else list(values)
+
+
+def is_default(method):
+    return method.startswith("default")
+
+
+def wanted(args, method):
+    """Whether this method is to be run."""
+    return is_default(method) or not args.defaults_only
 
 
 def repeat(args, name, system, method, observations, runs, repetitions):
@@ -120,3 +135,14 @@ def save(args, name, table):
     args.out.mkdir(parents=True, exist_ok=True)
     pd.DataFrame(table).to_csv(args.out / f"{name}.csv", index=False, float_format="%.5g")
     print(f"{name}.csv: {len(table)} rows", flush=True)
+
+
+def save_with_baselines(args, name, table):
+    """The same for a table whose rows of other methods than the default may not have been run."""
+    table = pd.DataFrame(table)
+    if args.defaults_only:
+        stored = pd.read_csv(HERE / "results" / f"{name}.csv")
+        table = pd.concat([stored[~stored["method"].map(is_default)], table], ignore_index=True)
+        if cell := list(stored.columns[: stored.columns.get_loc("method")]):
+            table = table.iloc[table.groupby(cell, sort=False).ngroup().argsort(kind="stable")]
+    save(args, name, table)

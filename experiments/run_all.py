@@ -19,6 +19,7 @@ STUDIES = (
     "value_of_data",
     "small_samples",
     "censoring",
+    "arrivals",
     "hard_models",
     "unseen",
     "fewer_runs",

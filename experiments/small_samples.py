@@ -1,16 +1,15 @@
-"""Coverage, width and interval score of the defaults against data size, on every system.
+"""Coverage, width and interval score of the default against data size, on every system."""
 
-``--methods``, ``--sizes`` and ``--systems`` choose cells; the table keeps its other rows.
-"""
+import itertools
 
 import numpy as np
-import pandas as pd
 import problems
-from common import interval_measures, options, repeat, rows, save
+from common import interval_measures, options, repeat, rows, save_with_baselines, some, wanted
 
 import bayesuq as bq
 
-SIZES = {"default": (3, 5, 10, 50), "default bootstrap": (5, 10), "published": (5, 10, 50)}
+#: The observations of each input, and the default's data sets at each.
+SIZES = {5: 80, 10: 30, 50: 30}
 # Each system and its runs.
 CHEAP = (
     (bq.systems.biomanufacturing, 2000),
@@ -28,8 +27,8 @@ COSTLY = (
     (bq.systems.cell_culture, 2000),
     (bq.systems.queueing_network, 1000),
 )
-COSTLY_DATA_SETS = {"default": 500, "default bootstrap": 200, "published": 100}
-METHODS = {"default bootstrap": "bootstrap", "published": "published"}
+#: The published procedure's data sets, on a cheap system and on a costly one.
+PUBLISHED_DATA_SETS = 500, 100
 
 
 def against_response(system):
@@ -58,38 +57,29 @@ def median_row(row, values, divisor=None):
     return {**row, "measure": name, "value": medians[0], "se": medians[1:].std()}
 
 
-def with_other_cells(new, folder):
-    """The new rows, with those of the stored table's other cells, in the order of the systems."""
-    if not (path := folder / "small_samples.csv").exists():
-        return new
-    old, keys = pd.read_csv(path), ["system", "method", "observations"]
-    kept = ~pd.MultiIndex.from_frame(old[keys]).isin(pd.MultiIndex.from_frame(new[keys]))
-    both = pd.concat([old[kept], new])
-    order = {name: i for i, name in enumerate(pd.concat([old, new])["system"].unique())}
-    both = both.sort_values(["method", "observations"], kind="stable")
-    return both.sort_values("system", key=lambda names: names.map(order), kind="stable")
+def cell_rows(args, make, runs, name, m):
+    if name == "default":
+        system, count = make(), SIZES[m]
+        method = against_response(system)
+    else:
+        fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
+        system = make(method="bootstrap") if fitted else make()
+        method, count = name, PUBLISHED_DATA_SETS[(make, runs) in COSTLY]
+    records = repeat(args, name, system, method, m, runs, count)
+    done = records[records["error"].isna()]
+    measures = interval_measures(done, system.true_mean) | {"warned": done["warnings"] != ""}
+    table = rows({"system": system.name, "runs": runs, "observations": m}, name, measures)
+    if len(done):
+        table.append(median_row(table[-1], measures["width"]))
+    if "true width" in done:
+        table.append(median_row(table[-1], measures["width"], done["true width"]))
+    return table
 
 
 if __name__ == "__main__":
-    names = [make.__name__ for make, _ in CHEAP + COSTLY]
-    args, table = options(__doc__, methods=list(SIZES), sizes=(3, 5, 10, 50), systems=names), []
+    args, table = options(__doc__), []
     for make, runs in CHEAP if args.quick else CHEAP + COSTLY:
-        for name in args.methods if make.__name__ in args.systems else ():
-            sizes = [m for m in SIZES[name] if m in args.sizes]
-            fitted = make is bq.systems.engineer_to_order  # Its regression is fitted beforehand.
-            system = make(method="bootstrap") if fitted and name != "default" else make()
-            count = 500 if (make, runs) in CHEAP else COSTLY_DATA_SETS[name]
-            for m in [5] if args.quick else sizes:
-                method = METHODS.get(name) or against_response(system)
-                records = repeat(args, name, system, method, m, runs, count)
-                done = records[records["error"].isna()]
-                measures = interval_measures(done, system.true_mean) | {
-                    "warned": done["warnings"] != ""
-                }
-                cell = {"system": system.name, "runs": runs, "observations": m}
-                table += rows(cell, name, measures)
-                if len(done):
-                    table.append(median_row(table[-1], measures["width"]))
-                if "true width" in done:
-                    table.append(median_row(table[-1], measures["width"], done["true width"]))
-    save(args, "small_samples", with_other_cells(pd.DataFrame(table), args.out))
+        for m, name in itertools.product(some(args, SIZES), ("default", "published")):
+            if wanted(args, name):
+                table += cell_rows(args, make, runs, name, m)
+    save_with_baselines(args, "small_samples", table)

@@ -77,8 +77,8 @@ def ratio(predicted, real):
 if __name__ == "__main__":
     args, values, plans = options(__doc__), [], []
     for make, truth, count in (
-        (bq.systems.mm1k, exact.queue, 500),
-        (bq.systems.inventory, exact.inventory, 100),
+        (bq.systems.mm1k, exact.queue, 150),
+        (bq.systems.inventory, exact.inventory, 30),
     ):
         system = make()
         records = repeat(args, "value", system, compare(system, truth), 50, 2000, count)

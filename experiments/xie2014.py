@@ -1,7 +1,19 @@
 """Xie, Nelson and Barton (2014), table 1 and figure 2: the activity network."""
 
 import pandas as pd
-from common import analysis, direct, interval_measures, options, repeat, rows, save, some
+from common import (
+    DEFAULT_DATA_SETS,
+    analysis,
+    direct,
+    interval_measures,
+    is_default,
+    options,
+    repeat,
+    rows,
+    save_with_baselines,
+    some,
+    wanted,
+)
 
 import bayesuq as bq
 
@@ -31,14 +43,14 @@ if __name__ == "__main__":
     for (m, runs), figures in some(args, PAPER.items()):
         paper = dict(zip(METHODS, figures, strict=False))
         for name, method in METHODS.items():
-            if name == "default bootstrap" and (runs != 1000 or m == 500):
+            if not wanted(args, name) or (name == "default bootstrap" and runs != 1000):
                 continue
-            count = 500 if (name, m, runs) == ("default", 500, 1000) else 100
+            count = DEFAULT_DATA_SETS if is_default(name) else 100
             records = repeat(args, name, system, method, m, runs, count)
             printed = zip(("coverage", "width"), paper.get(name, ()), strict=False)
             measures = interval_measures(records, system.true_mean)
             table += rows({"observations": m, "runs": runs}, name, measures, printed)
             if (m, runs) == (500, 10_000) or args.quick:
-                figure.append(records[["method", "low", "high"]].head(100))
-    save(args, "xie2014_table1", table)
-    save(args, "xie2014_figure2", pd.concat(figure).assign(truth=system.true_mean))
+                figure.append(records[["method", "low", "high"]])
+    save_with_baselines(args, "xie2014_table1", table)
+    save_with_baselines(args, "xie2014_figure2", pd.concat(figure).assign(truth=system.true_mean))

@@ -3,14 +3,16 @@
 Posterior moments are in closed form here. xie2019_tierney_kadane.py has the paper's approximation.
 """
 
+import functools
+
 import exact
 import numpy as np
-from common import options, repeat, rows, save, some
+from common import DEFAULT_DATA_SETS, options, repeat, rows, save_with_baselines, some
 
 import bayesuq as bq
 
 SIZES = {50: (10, 50), 100: (10, 50), 500: (50, 100)}
-METHODS = ("published", "Ng and Chick", "Song and Nelson", "default")
+METHODS = ("published", "Ng and Chick", "Song and Nelson")
 # Each system, its true input variance, and the design points for the tables of errors.
 SYSTEMS = (
     (bq.systems.mm1k(published_priors=True), exact.queue, 80),
@@ -21,7 +23,7 @@ RATIOS = {
     "mm1k": {(10, 20): (19.764, 8.285, 3.017), (10, 80): (42.150, 17.603, 8.536), (100, 20): (33.427, 12.969, 5.382), (100, 80): (76.590, 25.587, 9.305)},
     "inventory": {(10, 50): (16.653, 8.280, 2.954), (10, 100): (29.702, 13.498, 6.623), (100, 50): (19.625, 8.591, 3.162), (100, 100): (36.735, 14.293, 7.440)},
 }  # fmt: skip
-# The errors of the first three METHODS: one triple for each of SIZES, or for each size and count.
+# The errors of the METHODS: one triple for each of SIZES, or for each size and count.
 ERRORS = {
     "mm1k": {
         "sum": ((.287, .360, .443), (.206, .248, .291), (.094, .109, .122)),
@@ -70,29 +72,36 @@ def error_measures(table, total, before, gone):
     return own | {f"value {n} {c}": abs(table.loc[n, c] - v) for (n, c), v in gone.items()}
 
 
-def errors(system, truth, points):
-    """A method for `repeat`: every method's errors, on one data set and one purchase of more."""
+def published_tables(analyze, counts):
+    """The input variance, and each of METHODS' main effects and values of data."""
+    result = analyze(procedure="published")
+    laplace = result.attribution(estimator="laplace").join(
+        result.value_of_data(counts, estimator="laplace")
+    )
+    linear = bq.reference.ng_chick(result, counts), bq.reference.song_nelson(result, counts)
+    return result.variance.input, dict(zip(METHODS, (laplace, *linear), strict=True))
+
+
+def default_tables(analyze, counts):
+    result = analyze()
+    table = result.attribution().join(result.value_of_data(counts))
+    return result.variance.input, {"default": table}
+
+
+def errors(system, truth, points, tables_of):
+    """A method for `repeat`: the errors on one data set and one purchase of more."""
 
     def method(simulator, inputs, runs, level, rng):
         counts, before, gone = purchases(system, truth, inputs, rng)
-        old = bq.analyze(
-            simulator, inputs, runs=runs, points=points, procedure="published", rng=rng
+        analyze = functools.partial(
+            bq.analyze, simulator, inputs, runs=runs, points=points, rng=rng
         )
-        new = bq.analyze(simulator, inputs, runs=runs, points=points, rng=rng)
-        tables = (
-            old.attribution(estimator="laplace").join(
-                old.value_of_data(counts, estimator="laplace")
-            ),
-            bq.reference.ng_chick(old, counts),
-            bq.reference.song_nelson(old, counts),
-            new.attribution().join(new.value_of_data(counts)),
-        )
-        found = {}
-        for label, table in zip(METHODS, tables, strict=True):
-            total = (new if label == "default" else old).variance.input
-            own = error_measures(table, total, before, gone)
-            found |= {f"{label}: {key}": value for key, value in own.items()}
-        return found
+        total, tables = tables_of(analyze, counts)
+        return {
+            f"{label}: {key}": value
+            for label, table in tables.items()
+            for key, value in error_measures(table, total, before, gone).items()
+        }
 
     return method
 
@@ -100,13 +109,15 @@ def errors(system, truth, points):
 def ratio_table(args, system):
     table = []
     for i, m in some(args, enumerate(SIZES)):
-        for (n, k), figures in some(args, RATIOS[system.name].items()):
+        for (n, k), figures in (
+            () if args.defaults_only else some(args, RATIOS[system.name].items())
+        ):
             cell = {"observations": m, "runs": n * k}
             records = repeat(
                 args, "ratio", system, ratio(procedure="published", points=k), m, n * k, 100
             )
             table += rows(cell, f"published, {k} points", records[["ratio"]], {"ratio": figures[i]})
-        records = repeat(args, "default ratio", system, ratio(), m, 1000, 100)
+        records = repeat(args, "default ratio", system, ratio(), m, 1000, DEFAULT_DATA_SETS)
         table += rows({"observations": m, "runs": 1000}, "default", records[["ratio"]])
     return table
 
@@ -114,16 +125,19 @@ def ratio_table(args, system):
 def error_tables(args, system, truth, points):
     tables = {"sum": [], "main": [], "value": []}
     for i, (m, counts) in some(args, enumerate(SIZES.items())):
-        records = repeat(
-            args, "errors", system, errors(system, truth, points), m, 100 * points, 100
+        method, runs = functools.partial(errors, system, truth, points), 100 * points
+        records = dict(
+            repeat(args, "default", system, method(default_tables), m, runs, DEFAULT_DATA_SETS)
         )
+        if not args.defaults_only:
+            records |= dict(repeat(args, "errors", system, method(published_tables), m, runs, 100))
         for measure, figures in ERRORS[system.name].items():
             kind = measure.split()[0]
             cells = [(f"{measure} {c}", {"extra": c}, 2 * i + j) for j, c in enumerate(counts)]
             for column, cell, at in cells if kind == "value" else [(measure, {}, i)]:
-                for label, figure in zip(METHODS, (*figures[at], None), strict=True):
-                    name = f"error of {measure}"
-                    values = {name: records[f"{label}: {column}"]}
+                name = f"error of {measure}"
+                for label, figure in zip((*METHODS, "default"), (*figures[at], None), strict=True):
+                    values = {name: records.get(f"{label}: {column}", ())}
                     tables[kind] += rows({"observations": m, **cell}, label, values, {name: figure})
     return tables.values()
 
@@ -133,4 +147,4 @@ if __name__ == "__main__":
     for first, (system, truth, points) in zip((1, 5), SYSTEMS, strict=True):
         tables = [ratio_table(args, system), *error_tables(args, system, truth, points)]
         for number, table in enumerate(tables, first):
-            save(args, f"xie2019_table{number}", table)
+            save_with_baselines(args, f"xie2019_table{number}", table)

@@ -2,7 +2,18 @@
 
 from dataclasses import replace
 
-from common import analysis, direct, interval_measures, options, repeat, rows, save, some
+from common import (
+    DEFAULT_DATA_SETS,
+    analysis,
+    direct,
+    interval_measures,
+    options,
+    repeat,
+    rows,
+    save_with_baselines,
+    some,
+    wanted,
+)
 
 import bayesuq as bq
 
@@ -47,7 +58,9 @@ def interval_table(args, system, paper, runs, repetitions):
         methods["direct"] = direct, zip(("coverage", "width", "input share"), sampled, strict=True)
         methods["default"] = analysis(), ()
         for name, (method, figures) in methods.items():
-            count = repetitions if name.startswith("published") else 100
+            if not wanted(args, name):
+                continue
+            count = {"direct": 100, "default": DEFAULT_DATA_SETS}.get(name, repetitions)
             records = repeat(args, name, system, method, m, runs, count)
             measures = interval_measures(records, system.true_mean)
             table += rows({"observations": m}, name, measures, figures)
@@ -74,7 +87,10 @@ def share_table(args, system):
     table = []
     for i, m in some(args, enumerate((10, 20, 40))):
         for name, method in methods.items():
-            records = repeat(args, name, mixed, method, m, 2000, 100)
+            if not wanted(args, name):
+                continue
+            count = DEFAULT_DATA_SETS if name == "default" else 100
+            records = repeat(args, name, mixed, method, m, 2000, count)
             paper = {key: v[i] for key, v in SHARES.items() if name == "published"}
             table += rows({"observations": m}, name, records[list(SHARES)], paper)
     return table
@@ -82,6 +98,6 @@ def share_table(args, system):
 
 if __name__ == "__main__":
     args, system = options(__doc__), bq.systems.biomanufacturing()
-    save(args, "xie2023_table2", interval_table(args, system, PAPER, 2000, 200))
-    save(args, "xie2023_table3", interval_table(args, system, PAPER, 4000, 200))
-    save(args, "xie2023_table4", share_table(args, system))
+    save_with_baselines(args, "xie2023_table2", interval_table(args, system, PAPER, 2000, 200))
+    save_with_baselines(args, "xie2023_table3", interval_table(args, system, PAPER, 4000, 200))
+    save_with_baselines(args, "xie2023_table4", share_table(args, system))

@@ -1,6 +1,6 @@
 """Xie et al. (2023), table 5: the erythroblast culture."""
 
-from common import options, save
+from common import options, save_with_baselines
 from xie2023_biomanufacturing import interval_table
 
 import bayesuq as bq
@@ -14,4 +14,6 @@ PAPER = {
 
 if __name__ == "__main__":
     args = options(__doc__)
-    save(args, "xie2023_table5", interval_table(args, bq.systems.cell_culture(), PAPER, 4000, 100))
+    save_with_baselines(
+        args, "xie2023_table5", interval_table(args, bq.systems.cell_culture(), PAPER, 4000, 100)
+    )

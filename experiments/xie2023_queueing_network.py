@@ -2,7 +2,17 @@
 
 import numpy as np
 import pandas as pd
-from common import analysis, ends, interval_measures, options, repeat, rows, save, some
+from common import (
+    DEFAULT_DATA_SETS,
+    analysis,
+    ends,
+    interval_measures,
+    options,
+    repeat,
+    rows,
+    save_with_baselines,
+    some,
+)
 
 import bayesuq as bq
 
@@ -58,7 +68,7 @@ def measures(records, truth):
 def interval_table(args, system, sizes):
     table = []
     for m in some(args, sizes):
-        for k in some(args, (20, 40, 80, 130)):
+        for k in () if args.defaults_only else some(args, (20, 40, 80, 130)):
             records = repeat(args, "published", system, published, m, k * max(REPLICATIONS), 100)
             for i, n in enumerate(REPLICATIONS):
                 own = records.filter(regex=f"^{n} ").rename(columns=lambda c: c.partition(" ")[2])
@@ -67,7 +77,7 @@ def interval_table(args, system, sizes):
                 table += rows(
                     cell, f"published, {k} points", measures(own, system.true_mean), paper
                 )
-        records = repeat(args, "default", system, analysis(), m, 1000, 100)
+        records = repeat(args, "default", system, analysis(), m, 1000, DEFAULT_DATA_SETS)
         table += rows(
             {"observations": m, "runs": 1000}, "default", measures(records, system.true_mean)
         )
@@ -77,9 +87,9 @@ def interval_table(args, system, sizes):
 if __name__ == "__main__":
     args, system = options(__doc__), bq.systems.queueing_network()
     table = []
-    for m, figure in some(args, UNSTABLE.items()):
+    for m, figure in () if args.defaults_only else some(args, UNSTABLE.items()):
         records = repeat(args, "instability", system, instability, m, 1, 500 if m < 5000 else 100)
         table += rows({"observations": m}, "published", records[["unstable"]], {"unstable": figure})
-    save(args, "xie2023_table6", table)
-    save(args, "xie2023_table7", interval_table(args, system, [50]))
-    save(args, "xie2023_table8", interval_table(args, system, [500, 5000]))
+    save_with_baselines(args, "xie2023_table6", table)
+    save_with_baselines(args, "xie2023_table7", interval_table(args, system, [50]))
+    save_with_baselines(args, "xie2023_table8", interval_table(args, system, [500, 5000]))
