@@ -62,6 +62,8 @@ MISSING = frozenset(
     {"NaN", "NaT", "-", "--", "–", "—", ".", "?"}
     | {spell(word) for word in _MISSING for spell in (str.lower, str.upper, str.title)}
 )
+#: "NA" and "None" can be labels, so among text only these are missing.
+MISSING_TEXT = frozenset({"", "#N/A"})
 TRUTH = {
     spell(word): word == "true"
     for word in ("true", "false")

@@ -10,8 +10,19 @@ from typing import TypeVar
 import numpy as np
 
 from . import limits
-from .cells import CENSORED, MISSING, TRUTH, Column, Placeholder, all_plain, kind_of, unguard
+from .cells import (
+    CENSORED,
+    MISSING,
+    MISSING_TEXT,
+    TRUTH,
+    Column,
+    Placeholder,
+    all_plain,
+    kind_of,
+    unguard,
+)
 from .numerals import choose_mark, parse_numbers, shown_mark
+from .options import Options
 from .times import (
     choose_dayfirst,
     parse_durations,
@@ -42,10 +53,7 @@ class Table:
 
     columns: list[Column]
     delimiter: str
-    decimal: str | None
-    dayfirst: bool | None
-    yearfirst: bool | None
-    clock: str | None
+    options: Options
     #: Warnings about what was read or left out. Converting a column can add to them.
     notes: list[str]
 
@@ -64,23 +72,23 @@ class Table:
 
     def _parse(self, column: Column, kind: str) -> np.ndarray:
         if kind == "number":
-            mark = self.decimal or choose_mark(
+            mark = self.options.decimal or choose_mark(
                 column, self.delimiter, lambda: self._agreed(shown_mark, kind)
             )
             return parse_numbers(column, mark)
         if kind == "timestamp":
             return self._timestamps(column)
         if kind == "duration":
-            return parse_durations(column, self.clock)
+            return parse_durations(column, self.options.clock)
         return np.array(
             [TRUTH[cell] for cell in column.cells], dtype=bool if column.cells else float
         )
 
     def _timestamps(self, column: Column) -> np.ndarray:
-        dayfirst = self.dayfirst
-        if self.yearfirst:
+        dayfirst = self.options.dayfirst
+        if self.options.yearfirst:
             column = with_full_years(column)
-        elif self.yearfirst is None and dayfirst is None:
+        elif self.options.yearfirst is None and dayfirst is None:
             self.notes.extend(question_year(column))
         if dayfirst is None:
             dayfirst = choose_dayfirst(column, lambda: self._agreed(shown_dayfirst, "timestamp"))
@@ -130,8 +138,8 @@ def checked_kind(column: Column, remedy: str, for_limits: str) -> str:
 
 
 def as_text(column: Column) -> np.ndarray:
-    """Labels as they are written. "NA" and "None" can be labels, so they are not missing."""
-    labels = [np.nan if cell in ("", "#N/A") else unguard(cell) for cell in column.cells]
+    """Labels as they are written."""
+    labels = [np.nan if cell in MISSING_TEXT else unguard(cell) for cell in column.cells]
     return np.array(labels, dtype=object)
 
 

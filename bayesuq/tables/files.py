@@ -12,32 +12,22 @@ import pandas as pd
 
 from ..errors import AmbiguityWarning, FileError, InputError, choose, emit, suggest
 from ..inputs.containers import READING_WARNINGS
-from .cells import CENSORED, MISSING, Column, is_value, line_list
+from .cells import CENSORED, MISSING, MISSING_TEXT, Column, is_value, line_list
 from .columns import Table, checked_kind, main_kind
 from .decoding import PathLike, decode, decode_text, read_bytes
 from .delimited import split_text
 from .gaps import RULES, gaps_of
 from .layout import find_columns
 from .limits import as_intervals, remedy, without_signs
+from .options import OPTIONS, Options
 from .times import with_colons
 from .workbooks import is_workbook, split_workbook
 from .writing import write_csv
 
 __all__ = ["OPTIONS", "decode_text", "find_column", "read_column", "read_data", "write_csv"]
 
-#: The options that say how a file is written, which `read_column` passes on.
-OPTIONS = (
-    "sheet",
-    "encoding",
-    "delimiter",
-    "decimal",
-    "header",
-    "dayfirst",
-    "yearfirst",
-    "clock",
-    "hidden",
-)
-
+#: A message lists no more columns, so that it stays readable.
+_LISTED_COLUMNS = 20
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _Read = TypeVar("_Read", pd.DataFrame, pd.Series)
 
@@ -112,8 +102,7 @@ def read_data(
     0     1.50   0.45
     1     2.25   0.50
     """
-    table = _open(
-        path,
+    options = Options(
         sheet=sheet,
         encoding=encoding,
         delimiter=delimiter,
@@ -124,6 +113,7 @@ def read_data(
         clock=clock,
         hidden=hidden,
     )
+    table = _open(path, options)
     if clock == "hhmm":
         raise InputError("clock='hhmm' applies to one column, as in a study file, not to a table.")
     kept, limited = (
@@ -135,8 +125,8 @@ def read_data(
         if column.name in data:
             raise FileError(f"{column.source} has two columns named {column.name!r}. Rename one.")
         bare, sides = without_signs(column) if column.name in limited else (column, None)
-        options = (f"{option}=[{column.name!r}]" for option in ("labels", "limits"))
-        kind = "text" if column.name in kept else checked_kind(bare, *options)
+        remedies = (f"{option}=[{column.name!r}]" for option in ("labels", "limits"))
+        kind = "text" if column.name in kept else checked_kind(bare, *remedies)
         values = table.convert(bare, kind)
         data[column.name] = values if sides is None else as_intervals(bare, kind, values, sides)
     return _with_warnings(pd.DataFrame(data), table.notes)
@@ -150,56 +140,24 @@ def _with_warnings(data: _Read, notes: list[str]) -> _Read:
     return data
 
 
-def _open(
-    path: PathLike,
-    *,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header: int | bool | None = None,
-    dayfirst: bool | None = None,
-    yearfirst: bool | None = None,
-    clock: str | None = None,
-    hidden: bool | None = None,
-) -> Table:
-    _check_options(sheet, encoding, delimiter, header)
-    for name, value in {"dayfirst": dayfirst, "yearfirst": yearfirst, "hidden": hidden}.items():
-        if value is not None and not isinstance(value, bool):
-            raise InputError(f"{name} must be True or False, not {value!r}.")
-    if decimal is not None:
-        choose("decimal", decimal, ".,")
-    if clock is not None:
-        choose("clock", clock, ("h:mm", "m:ss", "hhmm"))
+def _open(path: PathLike, options: Options) -> Table:
     data, source = read_bytes(path), str(path)
+    sheet, hidden = options.sheet, options.hidden
     if is_workbook(data):
         grid = split_workbook(data, source, sheet=sheet, hidden=hidden is not False)
     elif sheet is not None:
         raise FileError(f"{source} is not an xlsx workbook, so it has no sheet {sheet!r}.")
     else:
-        text = decode(data, source, encoding)
-        grid = split_text(text, source, delimiter=delimiter, decimal=decimal)
-    columns, notes = find_columns(grid, header)
+        text = decode(data, source, options.encoding)
+        grid = split_text(text, source, delimiter=options.delimiter, decimal=options.decimal)
+    columns, notes = find_columns(grid, options.header)
     if hidden is None and (unseen := sorted(grid.hidden.intersection(columns[0].lines))):
         notes.append(
             f"{grid.source} hides or filters out {len(unseen)} of the {len(columns[0].lines)} rows "
             f"that were read ({line_list(unseen)}). Pass hidden=False to leave them out, or "
             "hidden=True to confirm them."
         )
-    return Table(columns, grid.delimiter, decimal, dayfirst, yearfirst, clock, notes)
-
-
-def _check_options(sheet: object, encoding: object, delimiter: object, header: object) -> None:
-    one_character = isinstance(delimiter, str) and len(delimiter) == 1 and delimiter not in '"\r\n'
-    line = isinstance(header, bool) or (isinstance(header, int) and header >= 1)
-    for name, value, valid, requirement in (
-        ("sheet", sheet, isinstance(sheet, str), "the name of a sheet"),
-        ("encoding", encoding, isinstance(encoding, str), "a name such as 'cp1251'"),
-        ("delimiter", delimiter, one_character, "one character, such as ';'"),
-        ("header", header, line, "a line number counted from 1, True or False"),
-    ):
-        if value is not None and not valid:
-            raise InputError(f"{name} must be {requirement}, not {value!r}.")
+    return Table(columns, grid.delimiter, options, notes)
 
 
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
@@ -234,7 +192,7 @@ def _pick(table: Table, name: str | None) -> Column:
     if name is not None:
         return columns[_match([column.name for column in columns], name, source)]
     if len(columns) > 1:
-        names = ", ".join(repr(column.name) for column in columns[:20])
+        names = ", ".join(repr(column.name) for column in columns[:_LISTED_COLUMNS])
         raise FileError(f"{source} has {len(columns)} columns: {names}. Name one with column=.")
     return columns[0]
 
@@ -266,7 +224,7 @@ def read_column(
     limits : bool
         Allow cells such as ``<0.05``, and return intervals.
     **options
-        Those of `read_data`, other than `labels`. ``clock="hhmm"`` reads 0905 as 9:05.
+        Those of `read_data`, other than `labels` and `limits`. ``clock="hhmm"`` reads 0905 as 9:05.
 
     Returns
     -------
@@ -284,12 +242,12 @@ def read_column(
         choose("unit", unit, _SECONDS)
     if isinstance(gaps, str):
         choose("gaps", gaps, RULES)
-    table = _open(path, **options)
+    table = _open(path, Options(**options))
     cells, notes = _pick(table, column), table.notes
     if limits and gaps:
         raise InputError("limits cannot go with gaps: the gap after an unknown time is unknown.")
     cells, sides = without_signs(cells) if limits else (cells, None)
-    if table.clock == "hhmm":
+    if table.options.clock == "hhmm":
         cells = with_colons(cells)
     kind, stray = main_kind(cells.cells)
     if text and not gaps and (kind == "text" or stray is not None):
@@ -324,7 +282,7 @@ def _refuse_text(column: Column, gaps: bool) -> None:
 
 def _observed(column: Column, kind: str, *, padded: bool) -> Column:
     """The column without the padding at its end, refusing a hole before that."""
-    absent = {"", "#N/A"} if kind == "text" else MISSING
+    absent = MISSING_TEXT if kind == "text" else MISSING
     count = len(column.cells)
     while padded and count and column.cells[count - 1] in absent:
         count -= 1
@@ -336,7 +294,7 @@ def _observed(column: Column, kind: str, *, padded: bool) -> Column:
             raise column.error(
                 index,
                 f"{problem}. Fill it in, with 0 if that is meant. If it is unknown, delete "
-                " its whole row: moving cells up would unpair the columns.",
+                "its whole row: moving cells up would unpair the columns.",
             )
     return column.take(list(range(count)))
 

@@ -55,7 +55,7 @@ def _whole_seconds(match: re.Match[str], *, minutes_first: bool = False) -> int:
     if half:
         if hours > 12:
             raise ValueError("the hour before AM or PM is at most 12")
-        hours = hours % 12 + 12 * (half in "pP")
+        hours = hours % 12 + (12 if half.lower() == "p" else 0)
     return 3600 * hours + 60 * int(second) + int(third or 0)
 
 
@@ -169,7 +169,8 @@ def _offset(zone: str | None) -> int:
     if zone is None or zone.isalpha():
         return 0
     digits = zone[1:].replace(":", "")
-    return int(f"{zone[0]}1") * (3600 * int(digits[:2]) + 60 * int(digits[2:] or 0))
+    seconds = 3600 * int(digits[:2]) + 60 * int(digits[2:] or 0)
+    return -seconds if zone.startswith("-") else seconds
 
 
 @lru_cache(maxsize=4096)

@@ -35,7 +35,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def split_workbook(data: bytes, source: str, *, sheet: str | None, hidden: bool = True) -> Grid:
+def split_workbook(data: bytes, source: str, *, sheet: str | None, hidden: bool) -> Grid:
     """The rows of the named sheet, or of the only one with data; with or without hidden rows."""
     if not data.startswith(b"PK"):
         raise FileError(
