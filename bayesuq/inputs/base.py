@@ -80,6 +80,11 @@ class Distribution:
     bulky: bool = False
 
 
+def constant(value: float) -> Distribution:
+    """The distribution of one fixed number, which a simulator reads as ``x[name].value``."""
+    return Distribution({"value": value}, value, lambda _, size: np.full(size, value), 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class LaplaceMoments:
     """The posterior mode, and ``variance(direction, weight)`` of ``direction @ parameters``.
@@ -302,10 +307,11 @@ class Input(ABC):
         raise NotImplementedError
 
     def shifts(self, values: Array, errors: Array) -> Array | None:
-        """For each row of parameters, a matrix from a value's terms to its pull on the coordinates.
+        """For each row of parameters, a matrix from a value's terms to its influence function.
 
-        The pull is the score over its information, so the `Distribution`'s terms must span the
-        score; if they do not, give None. ``errors`` are the coordinates' standard errors.
+        The influence on the coordinates is the score over its information, so the terms of the
+        `Distribution` must span the score; if they do not, give None. ``errors`` are the
+        coordinates' standard errors.
         """
         return None
 

@@ -31,11 +31,29 @@ def hides_order(values: Array) -> bool:
     return values.ndim == 1 and len(values) >= MIN_OBSERVATIONS and is_sorted(values)
 
 
+def step_of_ties(ordered: Array) -> float:
+    """The grid that sorted, tied data were recorded on; zero if there are no ties."""
+    steps = np.diff(ordered)
+    return float(steps[steps > 0].min()) if (steps == 0).any() and steps.any() else 0.0
+
+
 def order_warnings(values: Array) -> list[BayesUQWarning]:
-    """Rank tests for a trend and for lag-1 dependence. Sorted data are not tested."""
+    """A warning if the observations have an `order_finding`."""
+    if (finding := order_finding(values)) is None:
+        return []
+    message = (
+        f"The observations show {finding}. They are treated as independent and stable, so the "
+        "interval may be too narrow. Use a steady period, thin the series, or give each period "
+        "its own input."
+    )
+    return [DependenceWarning(message)]
+
+
+def order_finding(values: Array) -> str | None:
+    """What rank tests show of a trend or of lag-1 dependence. Sorted data are not tested."""
     m = len(values)
     if m < MIN_OBSERVATIONS or np.ptp(values) == 0 or is_sorted(values):
-        return []
+        return None
     _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2 - m / 2)[position]
     ranks /= np.linalg.norm(ranks)
@@ -57,10 +75,5 @@ def order_warnings(values: Array) -> list[BayesUQWarning]:
             shuffled = stream(0, "order").permuted(np.tile(ranks, (_SHUFFLES, 1)), axis=1)
             if np.mean(np.abs(statistic(shuffled)) >= abs(value) - 1e-12) > LEVEL:
                 continue
-        message = (
-            f"The observations show {finding} is {value:.2f} (limit {limit:.2f}). They are "
-            "treated as independent and stable, so the interval may be too narrow. Use a steady "
-            "period, thin the series, or give each period its own input."
-        )
-        return [DependenceWarning(message)]
-    return []
+        return f"{finding} is {value:.2f} (limit {limit:.2f})"
+    return None

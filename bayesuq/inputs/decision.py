@@ -13,7 +13,7 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError, suggest
 from ..procedures import Procedure
-from .base import Choice, Distribution, Draws, Input
+from .base import Choice, Distribution, Draws, Input, constant
 
 #: A continuous variable exceeds the one below it by at least this part of its range.
 _GAP = 1e-6
@@ -43,7 +43,6 @@ class Decision(Input):
     """
 
     invertible = True
-    above: str | None = None
 
     def __init__(
         self, low: float, high: float, *, integer: bool = False, above: str | None = None
@@ -84,8 +83,7 @@ class Decision(Input):
         return np.round(values) if self.integer else values
 
     def distribution(self, values: Array) -> Distribution:
-        value = int(values[0]) if self.integer else float(values[0])
-        return Distribution({"value": value}, value, lambda _, size: np.full(size, value), 0.0)
+        return constant(int(values[0]) if self.integer else float(values[0]))
 
     def record(self) -> dict[str, Any]:
         record = {"low": float(self.low), "high": float(self.high), "integer": self.integer}

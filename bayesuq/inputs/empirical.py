@@ -15,6 +15,7 @@ from ..procedures import Procedure
 from . import checks, validation, weighting
 from .arguments import explained_without_family
 from .base import Distribution, Draws, Fitted, Input
+from .containers import snapshot
 
 #: Fewer observations show too little of the tails for the intervals to cover as stated.
 MIN_RELIABLE = 20
@@ -50,7 +51,7 @@ class Empirical(Input):
 
     @explained_without_family
     def __init__(self, data: Any) -> None:
-        self.given = validation.snapshot(data)
+        self.given = snapshot(data)
 
     def __repr__(self) -> str:
         given = self.given
@@ -147,7 +148,8 @@ class Empirical(Input):
         data = table[:, names.index(column)]
         x = weighting.plot_points(data)
         curves = np.array([weighting.cumulative(data, self.weights(n), x) for n in values[:, 0]])
-        return Fitted(len(data), data, x, curves, True, column=column if len(names) > 1 else None)
+        shown = column if len(names) > 1 else None
+        return Fitted(len(data), data, x, curves, stepped=True, column=shown)
 
     def lookup(self, values: Array) -> pd.DataFrame:
         names, data = self.table

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array, significant
 from ..errors import InputError
 from ..procedures import Procedure
-from .base import Distribution, Draws, Input
+from .base import Distribution, Draws, Input, constant
 from .containers import is_number
 from .families.catalogue import family_named
 from .families.discrete import Categorical
@@ -65,7 +65,7 @@ class Known(Input):
         if is_number(given) and "interval" in self._params:
             raise InputError("Known takes no interval. For an estimate with one, use bq.Uncertain.")
         if is_number(given) and np.isfinite(float(given)) and not self._params:
-            return Distribution({"value": given}, given, lambda _, size: np.full(size, given), 0.0)
+            return constant(given)
         if hasattr(given, "dist") and hasattr(given, "rvs") and not self._params:
             shapes = (given.dist.shapes or "").replace(",", " ").split()
             params = dict(zip([*shapes, "loc", "scale"], given.args, strict=False)) | given.kwds

@@ -24,19 +24,17 @@ _FORMS: dict[str, dict[Roles, Callable[..., tuple[Any, ...]]]] = {
     "LogNormal": {
         ("mu", "variance"): lambda mu, variance: (mu, np.sqrt(variance)),
         ("mu", "precision"): lambda mu, precision: (mu, precision**-0.5),
-        ("mean", "sd"): lambda mean, sd: FAMILIES["LogNormal"](None).match(mean, sd),
+        ("mean", "sd"): FAMILIES["LogNormal"](None).match,
     },
     "Exponential": {("scale",): lambda scale: (1 / scale,)},
     "Gamma": {
         ("shape", "rate"): lambda shape, rate: (shape, 1 / rate),
         ("shape", "mean"): lambda shape, mean: (shape, mean / shape),
-        ("mean", "sd"): lambda mean, sd: ((mean / sd) ** 2, sd**2 / mean),
+        ("mean", "sd"): FAMILIES["Gamma"](None).match,
     },
     "Beta": {
         ("mean", "precision"): lambda mean, total: (mean * total, (1 - mean) * total),
-        ("mean", "sd"): lambda mean, sd: tuple(
-            share * (mean * (1 - mean) / sd**2 - 1) for share in (mean, 1 - mean)
-        ),
+        ("mean", "sd"): FAMILIES["Beta"](None).match,
     },
     "NegativeBinomial": {("size", "p"): lambda size, p: (size * (1 - p) / p, size)},
 }

@@ -13,6 +13,7 @@ from ..errors import AmbiguityWarning, BayesUQWarning, ConvergenceWarning, Input
 from ..procedures import Procedure
 from . import parameterisations, validation
 from .base import MIN_DRAWS, Distribution, Draws, Input
+from .containers import snapshot
 from .families.catalogue import FAMILIES, family_named
 from .families.family import Family
 from .sampling import containers, graphs, nuts
@@ -72,7 +73,7 @@ class Posterior(Input):
         if self._is_model:
             self._first_state = self._state = self._present_state()
         else:
-            self._source = self.given = validation.snapshot(containers.whole_container(source))
+            self._source = self.given = snapshot(containers.whole_container(source))
 
     def __repr__(self) -> str:
         return f"Posterior({type(self._source).__name__})"
@@ -130,8 +131,9 @@ class Posterior(Input):
             return
         if (state := self._present_state()) != self._state:
             self._state = state
-            for name in ("_shapes", "_parameters", "_reading", "_observed", "_description"):
+            for name in ("_shapes", "parameters", "_reading", "_observed", "_description"):
                 vars(self).pop(name, None)
+        # Reading these caches them while the model is in this state.
         self._description, self._observed  # noqa: B018
 
     @cached_property
@@ -149,7 +151,8 @@ class Posterior(Input):
     def _given(self) -> tuple[dict[str, Array], int | None]:
         """Given draws as (chain, draw, ...) arrays, and their divergences if they have chains."""
         if (found := containers.from_arviz(self._source)) is not None:
-            return {n: found[0][n] for n in self._chosen(list(found[0]), list(found[0]))}, found[1]
+            draws, divergences = found
+            return {n: draws[n] for n in self._chosen(list(draws), list(draws))}, divergences
         names, table = validation.table_of("Posterior", self._source)
         if not hasattr(self._source, "keys") or np.ndim(self._source) == 1:
             wanted = self._variables or (self._family.names if self._family else names)
@@ -176,16 +179,12 @@ class Posterior(Input):
         return {name: graphs.shape_of(model[name]) for name in names}
 
     @cached_property
-    def _parameters(self) -> tuple[str, ...]:
+    def parameters(self) -> tuple[str, ...]:
         return tuple(
             name + (f"[{','.join(map(str, index))}]" if index else "")
             for name, shape in self._shapes.items()
             for index in np.ndindex(shape)
         )
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self._parameters
 
     @property
     def observations(self) -> int | None:
@@ -210,9 +209,8 @@ class Posterior(Input):
             )
 
     def _table(self, values: dict[str, Array]) -> Array:
-        table = np.hstack([v.reshape(v.shape[0] * v.shape[1], -1) for v in values.values()]).astype(
-            float
-        )
+        columns = [v.reshape(v.shape[0] * v.shape[1], -1) for v in values.values()]
+        table = np.hstack(columns).astype(float)
         valid = np.isfinite(table).all(axis=1)
         if self._family is not None:
             theta = self._theta(table)

@@ -1,9 +1,9 @@
 """The draws that other data would have given. Calibration repeats an analysis on these.
 
 Each model takes the parameters ``truth`` and two sets of the real draws. An ``outer`` draw sets
-the luck of one imagined data set: it is to ``truth`` what the real data are to that draw. The
-``inner`` draws lend their random numbers to the posterior draws of every imagined data set.
-Using the real draws for both removes nearly all Monte Carlo error from a simple problem.
+the sampling error of one imagined data set, which is to ``truth`` what the real data are to that
+draw. The ``inner`` draws lend their random numbers to the posterior draws of every imagined data
+set. Using the real draws for both removes nearly all Monte Carlo error from a simple problem.
 """
 
 from __future__ import annotations
@@ -84,7 +84,7 @@ class Outcomes:
         from scipy import stats
 
         shares, weights = self.to_shares(coordinates), self.counts + self.prior
-        luck = 1 - _ranks(_conditional(shares))[outer]
+        uniforms = 1 - _ranks(_conditional(shares))[outer]
         # Shares times an independent total are the independent gammas behind a Dirichlet draw.
         gammas = shares[inner] * rng.standard_gamma(weights.sum(), (len(inner), 1))
         each = zip(self.prior, special.gammainc(weights, gammas).T, strict=True)
@@ -95,9 +95,9 @@ class Outcomes:
             return self.from_shares(drawn / drawn.sum(axis=-1, keepdims=True))
 
         def imagined(truth: Array) -> Array:
-            counts, left = np.empty(luck.shape), np.full(len(luck), self.counts.sum())
+            counts, left = np.empty(uniforms.shape), np.full(len(uniforms), self.counts.sum())
             for k, chance in enumerate(_conditional(self.to_shares(truth[None]))[0]):
-                counts[:, k] = stats.binom.ppf(luck[:, k], left, chance)
+                counts[:, k] = stats.binom.ppf(uniforms[:, k], left, chance)
                 left = left - counts[:, k]
             return posterior(counts)
 

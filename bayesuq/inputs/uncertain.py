@@ -13,7 +13,7 @@ from ..errors import AmbiguityWarning, BayesUQWarning, InputError
 from ..procedures import Procedure
 from . import stated
 from .arguments import explained_for_one_number
-from .base import Distribution, Draws, Input
+from .base import Distribution, Draws, Input, constant
 from .containers import is_number
 
 #: A saved study holds so many quantiles in place of the distribution: a study's usual draws.
@@ -178,8 +178,7 @@ class Uncertain(Input):
         return bool((self._table % 1 == 0).all() and np.abs(self._table).max() < 2**50)
 
     def distribution(self, values: Array) -> Distribution:
-        value = int(values[0]) if self._is_whole else float(values[0])
-        return Distribution({"value": value}, value, lambda _, size: np.full(size, value), 0.0)
+        return constant(int(values[0]) if self._is_whole else float(values[0]))
 
     def record(self) -> dict[str, Any]:
         label = self._stated()[1]

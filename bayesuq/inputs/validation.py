@@ -14,7 +14,6 @@ from .._arrays import Array
 from ..errors import WITHOUT_DATA, InputError
 from .arguments import NEEDS_A_FAMILY
 from .containers import COUNTED, as_pandas, is_number, time_unit
-from .containers import snapshot as snapshot
 
 #: As many as a data file may have cells. Checks and resamples hold several copies in memory.
 MAX_OBSERVATIONS = 5_000_000
@@ -28,6 +27,14 @@ def listed(values: Array, bad: Array) -> str:
     where = np.flatnonzero(bad)
     shown = ", ".join(f"{values[i : i + 1].tolist()[0]!r} at position {i}" for i in where[:_SHOWN])
     return shown + (f" and {len(where) - _SHOWN} more" if len(where) > _SHOWN else "")
+
+
+def listed_rows(column: pd.Series, bad: Array | pd.Series) -> str:
+    """As `listed`, with the labels of a table's rows."""
+    found = column[np.asarray(bad)]
+    pairs = zip(found.index[:_SHOWN], found.iloc[:_SHOWN].tolist(), strict=True)
+    shown = ", ".join(f"{value!r} in row {row}" for row, value in pairs)
+    return shown + (f" and {len(found) - _SHOWN} more" if len(found) > _SHOWN else "")
 
 
 def is_unordered(data: Any) -> bool:

@@ -42,29 +42,30 @@ def _effective_size(m: int) -> float:
 
 
 def resample(
-    number: float, m: int, further: int = 0, worth: float = 0.0
+    number: float, m: int, further: int = 0, concentration: float = 0.0
 ) -> tuple[Array, np.random.RandomState]:
     """A numbered resample's weights, not yet normalised, and the rest of its random stream.
 
     The ``m`` observations come first. Then come ``further`` values, which together expect the
-    weight of ``worth`` observations. They do not make the weights vary less.
+    weight of ``concentration`` observations, as in a Dirichlet process. They do not make the
+    weights vary less.
     """
     method, spread = _SCHEMES[int(number) % len(_SCHEMES)]
     # RandomState's algorithms never change, so a saved number means the same weights for good.
     rng = np.random.RandomState(np.random.PCG64(int(number)))
     effective = max(_effective_size(m), _FEWEST_EFFECTIVE if further else 0.0)
     if method == "bayes":
-        shape = (max(effective - 1, 0.5) if spread else m) / (m + worth)
+        shape = (max(effective - 1, 0.5) if spread else m) / (m + concentration)
         weights = rng.standard_gamma(shape, m) + 1e-300
         if further:
-            weights = np.concatenate(
-                [weights, rng.standard_gamma(shape * worth / further, further)]
+            weights = np.append(
+                weights, rng.standard_gamma(shape * concentration / further, further)
             )
         return weights, rng
     size = max(round(effective), 2) if spread else m
     picks = rng.randint(m, size=size, dtype=np.int64)
     if further:
-        replaced = rng.binomial(size, worth / (m + worth))
+        replaced = rng.binomial(size, concentration / (m + concentration))
         picks[:replaced] = m + rng.randint(further, size=replaced, dtype=np.int64)
     return np.bincount(picks, minlength=m + further).astype(float), rng
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._arrays import Array, chunks
-from ..sampling.bootstrap import SMOOTHING
+from ..sampling.bootstrap import smoothing
 from .counts import Counts
 from .totals import DAY_CV
 
@@ -17,7 +17,9 @@ def moments(counts: Counts) -> tuple[float, float]:
     """The daily mean and the day factor's spread, matched to the days' totals."""
     totals, exposure = _informative(counts)
     mean, cv = counts.daily_mean, np.array(DAY_CV.mean)
-    for _ in range(_REFINEMENTS if len(totals) > 1 else 0):
+    if len(totals) == 1:
+        return mean, DAY_CV.mean
+    for _ in range(_REFINEMENTS):
         ratio = _fit(totals, exposure, _variances(mean, cv, exposure))[1]
         cv = _scaled(mean, cv, ratio, exposure)
     return mean, float(cv)
@@ -36,7 +38,7 @@ def studentised(counts: Counts, count: int, rng: np.random.Generator) -> tuple[A
         size = (part.stop - part.start, days)
         fitted = rng.poisson(centre * exposure * rng.gamma(cv**-2, cv**2, size))
         resampled = centre * exposure + np.sqrt(variances) * rng.choice(errors, size)
-        smoothed = rng.random(size) < SMOOTHING / (days + SMOOTHING)
+        smoothed = rng.random(size) < smoothing(days)
         fits.append(_fit(np.where(smoothed, fitted, resampled), exposure, variances))
     means, ratios = np.hstack(fits)
     # The truth is to the data what the data are to a resample.

@@ -7,7 +7,7 @@ from scipy import special
 
 from ..._arrays import Array
 from ...errors import AmbiguityWarning, BayesUQWarning, DependenceWarning, FitWarning
-from ..checks import LEVEL, MIN_OBSERVATIONS, is_sorted, order_warnings
+from ..checks import LEVEL, MIN_OBSERVATIONS, is_sorted, order_finding
 from .counts import Counts
 
 #: A cycle is tested once so many days repeat an earlier one's place in it.
@@ -23,6 +23,8 @@ _COARSE = 4
 _LEAST_DISPERSION = 1.5
 #: An empty day is questioned if the others make it less likely than this.
 _UNLIKELY_EMPTY = 1e-5
+#: Their spread is taken at this upper confidence limit, so that a few like days prove little.
+_SPREAD_CONFIDENCE = 0.8
 #: Counts hardly ever rise by one over so many days.
 _LIKE_NUMBERING = 5
 #: Nor do so many cells, with so many arrivals in all, each equal the sum of the others by chance.
@@ -60,7 +62,7 @@ def _empty_days(counts: Counts) -> list[BayesUQWarning]:
         return []
     # The chance of no arrival, with a spread at the upper end of what the other days allow.
     mean, freedom = others.mean(), len(others) - 1
-    variance = others.var(ddof=1) * freedom / special.chdtri(freedom, 0.8)
+    variance = others.var(ddof=1) * freedom / special.chdtri(freedom, _SPREAD_CONFIDENCE)
     squared_cv = max(variance - mean, mean) / mean**2
     chance = (1 + squared_cv * mean * counts.exposure[empty].max()) ** (-1 / squared_cv)
     if chance * len(empty) > _UNLIKELY_EMPTY:
@@ -103,19 +105,17 @@ def _cycle(counts: Counts) -> list[BayesUQWarning]:
 
 
 def _order(totals: Array) -> list[BayesUQWarning]:
-    remedy = (
-        "Days are treated as independent and stable, so the interval may be too narrow, and about "
-        "the past. Give only a steady stretch of days."
-    )
+    finding = order_finding(totals)
     # Days come in order of time, so sorted totals are the plainest trend of all.
     if len(np.unique(totals)) >= MIN_OBSERVATIONS and is_sorted(totals):
-        finding = f"Daily totals show a trend: all {len(totals)} are in order of size."
-        return [DependenceWarning(f"{finding} {remedy}")]
-    findings = [str(note).partition(" They are")[0] for note in order_warnings(totals)]
-    return [
-        DependenceWarning(f"{f.replace('The observations', 'Daily totals')} {remedy}")
-        for f in findings
-    ]
+        finding = f"a trend: all {len(totals)} are in order of size"
+    if finding is None:
+        return []
+    message = (
+        f"Daily totals show {finding}. Days are treated as independent and stable, so the interval "
+        "may be too narrow, and about the past. Give only a steady stretch of days."
+    )
+    return [DependenceWarning(message)]
 
 
 def _within_days(counts: Counts) -> list[BayesUQWarning]:

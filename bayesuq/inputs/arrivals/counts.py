@@ -75,7 +75,9 @@ class Counts:
         """Each open period's part of a day, by maximum likelihood with a level for each day."""
         days, periods = self.arrivals.sum(axis=1), self.arrivals.sum(axis=0)
         shares = periods / periods.sum()
-        for _ in range(0 if self.seen.all() else _ROUNDS):
+        if self.seen.all():
+            return shares
+        for _ in range(_ROUNDS):
             levels = _ratio(days, self.seen @ shares)
             before, shares = shares, _ratio(periods, levels @ self.seen)
             shares /= shares.sum()

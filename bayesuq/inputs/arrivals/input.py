@@ -13,8 +13,8 @@ import numpy as np
 from ..._arrays import Array, stream
 from ...errors import BayesUQWarning, InputError, SmallSampleWarning
 from ...procedures import Procedure
-from .. import validation
 from ..base import Distribution, Draws, Fitted, Input
+from ..containers import snapshot
 from ..replicates import Shifted
 from ..sampling.bootstrap import MIN_RELIABLE
 from . import bootstrap, checks, model, posterior, timestamps
@@ -91,8 +91,8 @@ class Arrivals(Input):
         start: float = 0,
         closed: Sequence[tuple[float, float]] | None = None,
     ) -> None:
-        self.given = validation.snapshot(counts)
-        self._settings = (step, start, validation.snapshot(closed))
+        self.given = snapshot(counts)
+        self._settings = (step, start, snapshot(closed))
 
     @classmethod
     def from_times(
@@ -284,9 +284,8 @@ class Arrivals(Input):
         return self._halves.splits(sample.shares)
 
     def plausible(self, values: Array, centre: Array) -> Array:
-        return super().plausible(values, centre) & (
-            values[:, _MEAN] <= _MOST_BUSIER * centre[_MEAN]
-        )
+        near = values[:, _MEAN] <= _MOST_BUSIER * centre[_MEAN]
+        return super().plausible(values, centre) & near
 
     def parts(self) -> dict[str, list[int]]:
         shape = list(range(2, 2 + len(self._seen_splits)))

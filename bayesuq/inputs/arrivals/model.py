@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..sampling import nuts
 from .counts import Counts
 from .halves import SHARP_WEIGHT, UNEVENNESS, Halves
 from .spreads import Spread
@@ -14,8 +15,7 @@ from .totals import DAY_CV
 
 def build(counts: Counts, halves: Halves) -> Any:
     """The model, with each day's factor integrated out."""
-    import pymc as pm
-
+    pm = nuts.pymc()
     days, periods = counts.arrivals.sum(axis=1), counts.arrivals.sum(axis=0)
     with pm.Model(coords={"period": counts.edges[:-1], "day": counts.rows}) as model:
         log_mean = pm.Flat("log_daily_mean", initval=np.log(counts.daily_mean))
@@ -52,4 +52,4 @@ def _log_shares(pm: Any, halves: Halves) -> Any:
     period = np.arange(halves.periods)[:, None]
     earlier = (halves.first <= period) & (period < halves.middle)
     later = (halves.middle <= period) & (period < halves.last)
-    return 1.0 * earlier @ pm.math.log(split) + 1.0 * later @ pm.math.log(1 - split)
+    return earlier.astype(float) @ pm.math.log(split) + later.astype(float) @ pm.math.log(1 - split)

@@ -14,6 +14,7 @@ from ..sampling.nuts import MIN_ESS
 from . import totals
 from .counts import Counts
 from .halves import UNEVENNESS, Halves
+from .spreads import LogLikelihood, Spread
 from .totals import DAY_CV
 
 #: Chains that run side by side when some periods were not observed, and the draws each discards.
@@ -43,13 +44,13 @@ def draw(counts: Counts, halves: Halves, count: int, rng: np.random.Generator) -
     return Sample(*_given_spreads(halves, days, periods, spreads, rng), {"sampler": "exact"})
 
 
-def _likelihoods(halves: Halves, days: Array, periods: Array) -> list[Any]:
+def _likelihoods(halves: Halves, days: Array, periods: Array) -> list[LogLikelihood]:
     """Of the day factor's spread, then of each size's unevenness. Whole days keep them apart."""
     of_splits = [partial(halves.log_evidence, periods, which) for which in halves.groups]
     return [partial(totals.log_evidence, days), *of_splits]
 
 
-def _priors(halves: Halves) -> list[Any]:
+def _priors(halves: Halves) -> list[Spread]:
     return [DAY_CV, *[UNEVENNESS] * len(halves.groups)]
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._arrays import Array, whole
 from ...errors import InputError, choose
 from .. import validation
-from ..containers import READING_WARNINGS, is_number, reading_warnings
+from ..containers import READING_WARNINGS, is_number, reading_warnings, snapshot
 from .counts import MAX_PERIODS, clock, edge_number
 
 UNITS = ("seconds", "minutes", "hours")
@@ -29,7 +29,7 @@ def counted(
     step, start = clock(step, start)
     choose("unit", unit, UNITS)
     one = pd.Timedelta(**{unit: 1})
-    values = pd.Series(validation.column_of(_LABEL, validation.snapshot(times))).infer_objects()
+    values = pd.Series(validation.column_of(_LABEL, snapshot(times))).infer_objects()
     if values.empty:
         raise InputError(f"{_LABEL} got no times. It needs at least one arrival.")
     if isinstance(values.iloc[0], datetime.datetime):
@@ -84,7 +84,7 @@ def _times_of_day(values: pd.Series, one: pd.Timedelta) -> Array:
 
 
 def _labels(day: Any, count: int) -> pd.Index:
-    labels = pd.Index(validation.column_of("day=", validation.snapshot(day)).tolist())
+    labels = pd.Index(validation.column_of("day=", snapshot(day)).tolist())
     if len(labels) != count:
         raise InputError(
             f"day= needs the day of each of the {count:,} arrivals; got {len(labels):,} values. "

@@ -17,6 +17,7 @@ from ...procedures import Procedure
 from .. import checks, validation, weighting
 from ..arguments import explained_without_family
 from ..base import Distribution, Draws, Fitted, Input
+from ..containers import snapshot
 from ..replicates import Replicates
 from .average import CANDIDATES, FamilyAverage, piles
 from .features import Features
@@ -25,7 +26,7 @@ from .support import Support, support_of
 
 #: The new values count as `_FADING` / m observations, within these limits. Real data follow no
 #: family, so once the data show a tail, a family's guess at it only widens the interval.
-_FADING, _LEAST_WORTH, _MOST_WORTH = 300.0, 2.0, 12.0
+_FADING, _LEAST_CONCENTRATION, _MOST_CONCENTRATION = 300.0, 2.0, 12.0
 #: A draw takes so many new values from its family. Saved draws rest on this and the next number.
 NEW_VALUES = 24
 #: More observations share their weights in so many random batches, which bounds the time of a
@@ -72,8 +73,8 @@ class Auto(Input):
 
     @explained_without_family
     def __init__(self, data: Any, *, within: Any = None, step: float | None = None) -> None:
-        self.given = validation.snapshot(data)
-        self.within, self.step = validation.snapshot(within), step
+        self.given = snapshot(data)
+        self.within, self.step = snapshot(within), step
 
     def __repr__(self) -> str:
         return f"Auto({len(self.given) if np.ndim(self.given) else 0} observations)"
@@ -92,19 +93,24 @@ class Auto(Input):
         return data
 
     @cached_property
-    def support(self) -> Support:
+    def _support(self) -> Support:
         """The values that a simulator may be given."""
         return support_of(self.recorded, self.within, self.step)
 
     @cached_property
     def _integers(self) -> bool:
-        given, step = validation.column_of("Auto", self.given), self.support.step
+        given, step = validation.column_of("Auto", self.given), self._support.step
         typed = given.dtype.kind in "biu" or all(isinstance(value, Integral) for value in given)
-        return typed and step > 0 and step.is_integer() and np.abs(self.support.reach).max() < 2**53
+        return (
+            typed and step > 0 and step.is_integer() and np.abs(self._support.reach).max() < 2**53
+        )
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """A draw holds all that was fitted, so a better fit leaves saved draws as they were."""
+        """A draw holds all that was fitted, so a better fit leaves saved draws as they were.
+
+        ``family_worth`` is the concentration: how many observations the new values count as.
+        """
         of_family = ("origin", "unit", "centre", "spread", "worth")
         return ("resample", "family", *(f"family_{name}" for name in of_family))
 
@@ -113,7 +119,7 @@ class Auto(Input):
         return len(self.recorded)
 
     def validate(self) -> None:
-        self.support  # noqa: B018
+        self._support  # noqa: B018
 
     def check(self) -> list[BayesUQWarning]:
         return checks.order_warnings(self.recorded)
@@ -123,20 +129,23 @@ class Auto(Input):
     ) -> Draws:
         # No number comes twice, so that it alone finds a draw in the table of `lookup`.
         serials = rng.choice(weighting.RESAMPLES, count, replace=False)
-        families = FamilyAverage(self.recorded, self.support).sample(count, rng)
-        worth = np.full(count, np.clip(_FADING / self.observations, _LEAST_WORTH, _MOST_WORTH))
-        values = np.column_stack([weighting.numbered(serials, method, procedure), families, worth])
+        families = FamilyAverage(self.recorded, self._support).sample(count, rng)
+        concentration = np.clip(
+            _FADING / self.observations, _LEAST_CONCENTRATION, _MOST_CONCENTRATION
+        )
+        numbers = weighting.numbered(serials, method, procedure)
+        values = np.column_stack([numbers, families, np.full(count, concentration)])
         sampler = "Dirichlet process" if method == "bayes" else "bootstrap"
         return Draws(self.parameters, values, {"sampler": sampler}, self._share_warnings(values))
 
     def _share_warnings(self, rows: Array) -> tuple[BayesUQWarning, ...]:
         """A warning if data that may be no shares lose a tail by being taken for shares."""
-        support = self.support
+        support = self._support
         if not support.share or support.largest == 1 or np.median(self.recorded) > _LIKE_SHARES:
             return ()
         with np.errstate(over="ignore"):
             new = [self._unconfined(row, self._batch.max() + 1)[0] for row in rows[:_PROBED]]
-        lost = np.mean(np.clip(new, *support.reach) > 1) * self._leaning(rows)
+        lost = np.mean(np.clip(new, *support.reach) > 1) * self._family_weight(rows)
         if lost <= _MOST_LOST:
             return ()
         message = (
@@ -147,7 +156,7 @@ class Auto(Input):
         )
         return (AmbiguityWarning(message),)
 
-    def _leaning(self, rows: Array) -> float:
+    def _family_weight(self, rows: Array) -> float:
         """The expected weight of the new values."""
         return float(rows[0, -1] / (rows[0, -1] + self.observations))
 
@@ -169,7 +178,7 @@ class Auto(Input):
 
     @cached_property
     def _piles(self) -> list[tuple[float, int]]:
-        return piles(self.recorded, self.support)
+        return piles(self.recorded, self._support)
 
     def _realised(self, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
         """For some rows at a time: the new values, their weights, and the weight of an
@@ -181,13 +190,13 @@ class Auto(Input):
             new, weights = map(np.array, zip(*drawn, strict=True))
             old_weights, new_weights = np.split(weights, [len(sizes)], axis=1)
             total = (old_weights @ sizes + new_weights.sum(axis=1))[:, None]
-            yield self.support.confine(new), new_weights / total, old_weights / total
+            yield self._support.confine(new), new_weights / total, old_weights / total
 
     def _unconfined(self, row: list[float], batches: int) -> tuple[Array, Array]:
-        number, family, origin, unit, centre, spread, worth = row
+        number, family, origin, unit, centre, spread, concentration = row
         if number < 0:
             return np.full(NEW_VALUES, self.recorded[0]), np.repeat([1, 0], [batches, NEW_VALUES])
-        weights, rng = weighting.resample(number, batches, NEW_VALUES, worth)
+        weights, rng = weighting.resample(number, batches, NEW_VALUES, concentration)
         form = CANDIDATES[int(family)].form
         new = origin + unit * form.generate(rng, NEW_VALUES, centre, spread)
         start, left = 0, self.observations
@@ -229,17 +238,10 @@ class Auto(Input):
 
     @cached_property
     def _features(self) -> Features:
-        return Features(self.recorded, self.support)
-
-    def features(self, values: Array) -> Array:
-        """Up to four fixed functions of each drawn value, along a new last axis.
-
-        Their expectations under a draw's distribution are that draw's coordinates.
-        """
-        return self._features(np.asarray(values, dtype=float))
+        return Features(self.recorded, self._support)
 
     def to_coordinates(self, values: Array) -> Array:
-        return self.expectations(self.features, values)
+        return self.expectations(self._features, values)
 
     # Tables, summaries and plots.
 
@@ -253,9 +255,9 @@ class Auto(Input):
         counts = Counter(CANDIDATES[int(number)].name for number in values[:, 1])
         chances = [(name, count / len(values)) for name, count in counts.most_common(_NAMED)]
         named = ", ".join(f"{name} {p:.0%}" for name, p in chances if p >= _WORTH_NAMING)
-        weight = self._leaning(values)
+        weight = self._family_weight(values)
         leaning = f"{weight:.0%}" if weight >= 0.01 else "under 1%"
-        return f"leans {leaning} on families ({named}); {_possible(self.support)}"
+        return f"leans {leaning} on families ({named}); {_possible(self._support)}"
 
     def fitted(self, values: Array, column: str | None) -> Fitted:
         new = np.concatenate([part[0].ravel() for part in self._realised(values)])

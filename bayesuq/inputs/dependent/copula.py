@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,10 @@ from .marginals import fitted_marginal, shifted_marginals
 
 #: Resamples behind the correlations between estimates, which then have an error near 0.03.
 _LINK_RESAMPLES = 1000
+#: They are shrunk by this part towards independence, so that their matrix is never singular.
+_LINK_RIDGE = 0.01
+#: Estimates are ranked to so many decimals of their sd, so that rounding cannot break a tie.
+_KEPT_DECIMALS = 6
 
 
 class Copula(Input):
@@ -95,12 +99,8 @@ class Copula(Input):
             )
         return np.column_stack([_in_order(one) for one in self.marginals.values()])
 
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self._parameters
-
     @cached_property
-    def _parameters(self) -> tuple[str, ...]:
+    def parameters(self) -> tuple[str, ...]:
         own = [f"{name}.{p}" for name, one in self.marginals.items() for p in one.parameters]
         return (*own, *correlation.pair_names("spearman", list(self.marginals)))
 
@@ -134,15 +134,15 @@ class Copula(Input):
         return fitted_marginal(self.marginals, self.parts(), values, column)
 
     def ambiguities(self) -> list[BayesUQWarning]:
-        found = (about(f"Marginal {n!r}", one.ambiguities()) for n, one in self.marginals.items())
-        return [note for notes in found for note in notes]
+        return self._by_marginal(one.ambiguities() for one in self.marginals.values())
 
     def check(self) -> list[BayesUQWarning]:
-        return [
-            n
-            for name, one in self.marginals.items()
-            for n in about(f"Marginal {name!r}", one.check())
-        ]
+        return self._by_marginal(one.check() for one in self.marginals.values())
+
+    def _by_marginal(self, found: Iterable[Sequence[BayesUQWarning]]) -> list[BayesUQWarning]:
+        """The warnings of each marginal in turn, under its name."""
+        pairs = zip(self.marginals, found, strict=True)
+        return [note for name, notes in pairs for note in about(f"Marginal {name!r}", notes)]
 
     def sample_parameters(
         self, count: int, method: str, procedure: Procedure, rng: np.random.Generator
@@ -173,16 +173,12 @@ class Copula(Input):
 
         def make(rows: int) -> Array:
             picks = rng.integers(m, size=(rows, m))
-            weights = np.bincount(
-                (picks + m * np.arange(rows)[:, None]).ravel(), minlength=rows * m
-            )
+            weights = bootstrap.row_counts(picks).astype(float)
             own = [
                 one.match_rows(one.data[picks], efficient=efficient)
                 for one in self.marginals.values()
             ]
-            return np.hstack(
-                [*own, self._normal_correlations(weights.reshape(rows, m).astype(float))]
-            )
+            return np.hstack([*own, self._normal_correlations(weights)])
 
         return bootstrap.until_valid(make, count, self.recorded.size)
 
@@ -217,11 +213,7 @@ class Copula(Input):
             coupling.matching_ranks(coordinates[:, last], target[:, last])
         )
         values[:, last] = correlation.normal_to_spearman(joined)
-        notes = [
-            n
-            for name, d in zip(self.marginals, own, strict=True)
-            for n in about(f"Marginal {name!r}", d.warnings)
-        ]
+        notes = self._by_marginal(draws.warnings for draws in own)
         notes += [*chains.warnings, *_repair_warnings(repaired, count)]
         return Draws(
             self.parameters, values, {**chains.diagnostics, "repaired": repaired}, tuple(notes)
@@ -235,10 +227,9 @@ class Copula(Input):
         resampled = self._resample(_LINK_RESAMPLES, rng, efficient=True)[0]
         shrunk = resampled[:, self._columns[-1]] * (1 - 1 / self.observations)
         resampled[:, self._columns[-1]] = correlation.normal_to_spearman(_repaired(shrunk)[0])
-        joint = correlation_of(
-            normal_scores(np.round(self.to_coordinates(resampled) / coordinates.std(axis=0), 6))
-        )
-        root = matrix_root(0.99 * joint + 0.01 * np.eye(len(joint)))
+        standardised = self.to_coordinates(resampled) / coordinates.std(axis=0)
+        joint = correlation_of(normal_scores(np.round(standardised, _KEPT_DECIMALS)))
+        root = matrix_root((1 - _LINK_RIDGE) * joint + _LINK_RIDGE * np.eye(len(joint)))
         for columns in self._columns:
             wanted = matrix_root(correlation_of(normal_scores(coordinates[:, columns])))
             block = root[:, columns]
@@ -303,11 +294,10 @@ class Copula(Input):
             [f.moments(*theta) for f, theta in zip(families, thetas, strict=True)]
         ).T
         params = dict(zip(self.parameters, values.tolist(), strict=True))
-        # The mean of a family of the user's own is not vouched for.
-        terms = (
-            None if self.user_code() else lambda x: list(((x - mean) / np.where(sd > 0, sd, 1.0)).T)
-        )
-        return Distribution(params, mean, generate, sd, terms=terms)
+        if self.user_code():  # The mean of a family of the user's own is not vouched for.
+            return Distribution(params, mean, generate, sd)
+        unit = np.where(sd > 0, sd, 1.0)
+        return Distribution(params, mean, generate, sd, terms=lambda x: list(((x - mean) / unit).T))
 
     def user_code(self) -> list[Any]:
         inner = [code for one in self.marginals.values() for code in one.user_code()]
@@ -315,7 +305,7 @@ class Copula(Input):
 
     def record(self) -> dict[str, Any]:
         marginals = [
-            {"name": name, "family": f"{type(one).__name__}", "record": one.record()}
+            {"name": name, "family": type(one).__name__, "record": one.record()}
             for name, one in self.marginals.items()
         ]
         return {"marginals": marginals, "eta": self.eta}

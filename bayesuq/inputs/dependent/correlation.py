@@ -18,6 +18,8 @@ from ..._arrays import Array
 MIN_EIGENVALUE, REPAIRED_EIGENVALUE = 1e-9, 1e-4
 #: Terms of the series in `Ranked.untie`. The k-th is at most the correlation to the power k.
 _HERMITE_TERMS = 60
+#: Ties are allowed for once they take this part off the variance of the ranks.
+_TIES_MATTER = 1e-3
 #: Alternating projections stop once no entry moves by more than this, or after so many rounds.
 _SETTLED, _PROJECTIONS = 1e-6, 200
 
@@ -109,8 +111,7 @@ class Ranked:
             for column, order in zip(data.T, self._orders, strict=True)
         ]
         self.ranks = np.column_stack([(first + last) / 2 for first, last in self._places])
-        # Ties matter once they take a thousandth off the variance of the ranks.
-        self._tied = [((b - a) ** 2).sum() > m + 1e-3 * m**3 for a, b in self._places]
+        self._tied = [((b - a) ** 2).sum() > m + _TIES_MATTER * m**3 for a, b in self._places]
 
     def spearman(self, weights: Array) -> Array:
         """Rank correlations when row ``i`` occurs ``weights[b, i]`` times, for each ``b``."""

@@ -12,8 +12,9 @@ from ...errors import BayesUQWarning, InputError, about
 from ...procedures import Procedure
 from .. import validation
 from ..base import Distribution, Draws, Fitted, Input
+from ..containers import snapshot
 from ..families.continuous import Normal
-from ..pulls import inverse_slopes
+from ..influence import inverse_slopes
 from ..replicates import Shifted
 from ..sampling import bootstrap, nuts
 from ..sampling.priors import Prior, prior_from_record, prior_record
@@ -22,6 +23,8 @@ from .marginals import fitted_marginal, shifted_marginals
 
 #: Up to so many columns, a run's sums include the product of every pair.
 _MOST_TALLIED = 8
+#: A smaller eigenvalue of the data's correlations is no more than the rounding of the data.
+_COLLINEAR = 1e-7
 
 
 class MultivariateNormal(Input):
@@ -44,7 +47,7 @@ class MultivariateNormal(Input):
     invertible = True
 
     def __init__(self, data: Any, *, prior: Prior | None = None) -> None:
-        self.given, self.prior = validation.snapshot(data), prior
+        self.given, self.prior = snapshot(data), prior
 
     def __repr__(self) -> str:
         return f"MultivariateNormal({len(self.given)} observations)"
@@ -62,7 +65,7 @@ class MultivariateNormal(Input):
             )
         for name, column in zip(names, data.T, strict=True):
             validation.require_spread(f"MultivariateNormal column {name!r}", column)
-        if np.linalg.eigvalsh(correlation_of(data))[0] < 1e-7:
+        if np.linalg.eigvalsh(correlation_of(data))[0] < _COLLINEAR:
             raise InputError(
                 f"MultivariateNormal has collinear columns among {names}: one is a weighted sum of "
                 "the others. Leave it out, and compute it in the simulator."
@@ -235,10 +238,12 @@ class MultivariateNormal(Input):
         mean, sd, pairs = self._split(values[None])
         matrix = correlation.to_matrices(pairs)[0]
         factor = sd.T * np.linalg.cholesky(matrix)
-        rows, columns = np.tril_indices(len(matrix) if len(matrix) <= _MOST_TALLIED else 0)
+        rows, columns = np.tril_indices(len(matrix))
 
         def terms(x: Array) -> list[Array]:
             z = ((x - mean) / sd).T
+            if len(z) > _MOST_TALLIED:
+                return list(z)
             return [*z, *(z[rows] * z[columns] - matrix[rows, columns, None])]
 
         return Distribution(

@@ -138,24 +138,24 @@ class _Ends(Family):
     def limits(self) -> tuple[float, float]:
         return self.support if self.within is None else (self.within[0], self.within[1])
 
-    def extremes(self) -> Array:
+    def _extremes(self) -> Array:
         """The values that the range must reach: some observation is as low, and some as high."""
         if self.censoring is None:
             return np.array([self.data.min(), self.data.max()])
         least, greatest = self.censoring.bounds.high.min(), self.censoring.bounds.low.max()
         return np.array([least, max(greatest, least + _NARROWEST * np.ptp(self.data))])
 
-    def room(self) -> Array:
-        """How far each limit lies beyond the `extremes`, in units of their range."""
-        (lowest, highest), (least, greatest) = self.limits(), self.extremes()
+    def _room(self) -> Array:
+        """How far each limit lies beyond the `_extremes`, in units of their range."""
+        (lowest, highest), (least, greatest) = self.limits(), self._extremes()
         room = np.array([least - lowest, highest - greatest]) / (greatest - least)
         return np.asarray(np.maximum(room, _NARROWEST))
 
     def bounds(self) -> dict[str, tuple[float, float]]:
         if self.within is None:
             return {}
-        least, greatest = self.extremes()
-        lowest, highest = [least, greatest] + (greatest - least) * self.room() * [-1, 1]
+        least, greatest = self._extremes()
+        lowest, highest = [least, greatest] + (greatest - least) * self._room() * [-1, 1]
         between = dict.fromkeys(self.names, (lowest, highest))
         return between | {"low": (lowest, least), "high": (greatest, highest)}
 
@@ -182,12 +182,17 @@ class _Ends(Family):
         return self.rescaled(standard, within=standard(self.limits())), extent, lowest
 
     def constants(self, data: Array) -> dict[str, Any]:
-        lowest, highest = self.extremes()
-        return {"lowest": lowest, "highest": highest, "size": float(len(data)), "room": self.room()}
+        lowest, highest = self._extremes()
+        return {
+            "lowest": lowest,
+            "highest": highest,
+            "size": float(len(data)),
+            "room": self._room(),
+        }
 
     def starting_point(self) -> Array:
-        least, greatest = self.extremes()
-        below, above = (greatest - least) * np.minimum(1 / len(self.data), self.room() / 2)
+        least, greatest = self._extremes()
+        below, above = (greatest - least) * np.minimum(1 / len(self.data), self._room() / 2)
         return np.linspace(least - below, greatest + above, len(self.names))
 
     def end_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, Any]:
@@ -259,7 +264,7 @@ class Uniform(_Ends):
             return None
         extent = np.ptp(self.data)
         if self.within is not None:
-            gaps = truncation.uniform_gaps(len(self.data), self.room(), count, rng)
+            gaps = truncation.uniform_gaps(len(self.data), self._room(), count, rng)
             return np.asarray([self.data.min(), self.data.max()] + gaps * [-extent, extent])
         width = extent / rng.beta(len(self.data) - 1, 2, count)
         low = self.data.min() - rng.random(count) * (width - extent)

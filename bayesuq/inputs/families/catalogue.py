@@ -103,7 +103,7 @@ def rank_families(
 
 def _maximum_likelihood(family: Family) -> tuple[Array, float]:
     sample = family.censoring
-    if sample is not None and sample.peak is not None:
-        return sample.estimate, float(sample.peak.heights[0])
+    if sample is not None and sample.maximum is not None:
+        return sample.estimate, float(sample.maximum.values[0])
     bounds = family.stated.distinct() if sample is None else sample.distinct
     return likelihood.searched(family, bounds, family.starting_point())

@@ -26,9 +26,8 @@ def class_chances(
     With the data's ``bounds``, the further observation is as likely to be censored as they were.
     """
     some = values[:: max(1, len(values) // _DRAWS)]
-    levels = (np.arange(_QUANTILES * len(some)).reshape(_QUANTILES, -1).T + 0.5) / (
-        _QUANTILES * len(some)
-    )
+    count = _QUANTILES * len(some)
+    levels = (np.arange(count).reshape(_QUANTILES, -1).T + 0.5) / count
     with np.errstate(all="ignore"):
         predicted = evaluate("ppf", levels, some.T[:, :, None])
         edges = np.unique(np.quantile(predicted, special.ndtr(_EDGES), method="lower"))

@@ -17,7 +17,6 @@ from .. import validation
 from ..arguments import explained
 from ..sampling.bootstrap import row_moments
 from ..sampling.conjugate import GammaPosterior, NormalPosterior
-from ..sampling.priors import Prior
 from . import tallies
 from .censoring.bounds import Bounds
 from .family import Family
@@ -80,9 +79,8 @@ class _NormalOnScale(Family):
         prior = self._joint_prior()
         if prior is None:
             return 0.0
-        return (
-            prior[1] if self.known_mean is None else 2 * prior[2]
-        )  # The mean usually matters most.
+        _, kappa, alpha, _ = prior
+        return kappa if self.known_mean is None else 2 * alpha  # The mean usually matters most.
 
     def constants(self, data: Array) -> dict[str, Any]:
         x = self.transformed(data)
@@ -263,7 +261,7 @@ class GammaRate(Family):
         """Shape and rate of the prior, if it is a gamma."""
         if self.prior is None:
             return default_shape, 0.0
-        prior: Prior = self.sole_prior()
+        prior = self.sole_prior()
         if not prior.has("Gamma", "alpha", "beta"):
             return None
         alpha, beta = prior.positive("alpha", "beta")
@@ -331,7 +329,8 @@ class Exponential(GammaRate):
         return -theta[0] * x
 
     def prior_observations(self) -> float:
-        return (self.gamma_prior(0.0) or (0.0,))[0]
+        prior = self.gamma_prior(0.0)
+        return 0.0 if prior is None else prior[0]
 
     def constants(self, data: Array) -> dict[str, Any]:
         return {"centre": data.mean()}

@@ -57,7 +57,8 @@ def require_one_form(label: str, data: Any, **totals: Any) -> None:
 def events_of(label: str, events: Any, name: str, sizes: Any) -> tuple[Array, Array]:
     """The events of each row, and its size: the ``"trials"`` or the ``"exposure"``."""
     counted = whole_counts(f"{label}'s events", events)
-    size = (whole_counts if name == "trials" else _numbers)(f"{label}'s {name}", sizes)
+    read = whole_counts if name == "trials" else _numbers
+    size = read(f"{label}'s {name}", sizes)
     if _is_single(sizes):
         size = np.full(len(counted), size[0])
     if len(size) != len(counted):
@@ -66,10 +67,11 @@ def events_of(label: str, events: Any, name: str, sizes: Any) -> tuple[Array, Ar
             "each for every row, or the sums of both."
         )
     validation.require_aligned(f"{label}'s events and {name}", events, sizes)
-    if (bad := size < 0).any() or not size.any():
-        got = validation.listed(size, bad | ~size.any())
-        raise InputError(f"{label}'s {name} must be positive; got {got}.")
-    if (bad := counted > size if name == "trials" else (counted > 0) & (size == 0)).any():
+    bad = size < 0 if size.any() else size == 0  # Some rows may be empty, but not all.
+    if bad.any():
+        raise InputError(f"{label}'s {name} must be positive; got {validation.listed(size, bad)}.")
+    bad = counted > size if name == "trials" else (counted > 0) & (size == 0)
+    if bad.any():
         raise InputError(
             f"{label} has more events than its {name} can hold: {validation.listed(counted, bad)}, "
             f"with {name} of {size[bad][0]:g}. See that the two are not swapped."

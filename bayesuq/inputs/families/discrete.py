@@ -65,11 +65,11 @@ class Bernoulli(Family):
         sampler: str = "auto",
     ) -> None:
         super().__init__(data, prior=prior, rounded_to=rounded_to, sampler=sampler)
-        self._totals = validation.snapshot({"events": events, "trials": trials})
+        self._totals = containers.snapshot({"events": events, "trials": trials})
         self.counted = events is not None or trials is not None
 
     @cached_property
-    def rows(self) -> tuple[Array, Array]:
+    def _rows(self) -> tuple[Array, Array]:
         """The events and the trials of each row of the counts."""
         totals.require_one_form("Bernoulli", self.given, **self._totals)
         events, trials = self._totals.values()
@@ -105,7 +105,7 @@ class Bernoulli(Family):
 
     def counts(self) -> Array:
         """How often each outcome was seen, in the order of the parameters."""
-        events, trials = self.rows if self.counted else (self.data, len(self.data))
+        events, trials = self._rows if self.counted else (self.data, len(self.data))
         return np.array([events.sum(), np.sum(trials) - events.sum()])
 
     def estimate(self) -> Array:
@@ -117,11 +117,11 @@ class Bernoulli(Family):
     def data_record(self) -> dict[str, Any]:
         if not self.counted:
             return super().data_record()
-        return dict(zip(("events", "trials"), self.rows, strict=True))
+        return dict(zip(("events", "trials"), self._rows, strict=True))
 
-    def model_data(self, *, brief: bool = False) -> dict[str, Any]:
+    def model_data(self, *, condensed: bool = False) -> dict[str, Any]:
         if not self.counted:
-            return super().model_data(brief=brief)
+            return super().model_data(condensed=condensed)
         return {"observed": self.counts()[:1], "trials": np.asarray(self.counts().sum())}
 
     def observe(self, pm: Any, held: dict[str, Any], theta: tuple[Any, ...]) -> None:
@@ -130,32 +130,30 @@ class Bernoulli(Family):
         else:
             super().observe(pm, held, theta)
 
-    def default_counts(self) -> Array:
+    def _default_counts(self) -> Array:
         """The counts that the default prior adds."""
         size = len(self.counts())
         return np.full(size, min(0.5, PRIOR_TOTAL / size))
 
-    def to_shares(self, coordinates: Array) -> Array:
+    def _to_shares(self, coordinates: Array) -> Array:
         """The probability of each outcome, along the last axis."""
         return np.concatenate([np.sin(coordinates), np.cos(coordinates)], axis=-1) ** 2
 
-    def from_shares(self, shares: Array) -> Array:
-        """The inverse of `to_shares`."""
+    def _from_shares(self, shares: Array) -> Array:
+        """The inverse of `_to_shares`."""
         return np.arcsin(np.sqrt(shares[..., :1]))
 
     def own_replicates(self) -> Outcomes:
-        return Outcomes(self.counts(), self.default_counts(), self.to_shares, self.from_shares)
+        return Outcomes(self.counts(), self._default_counts(), self._to_shares, self._from_shares)
 
     def prior_counts(self) -> Array | None:
         """The counts that the prior adds, if it is conjugate."""
         if self.prior is None:
-            return self.default_counts()
+            return self._default_counts()
         prior = self.sole_prior()
-        return (
-            np.array(prior.positive("alpha", "beta"))
-            if prior.has("Beta", "alpha", "beta")
-            else None
-        )
+        if not prior.has("Beta", "alpha", "beta"):
+            return None
+        return np.array(prior.positive("alpha", "beta"))
 
     def conjugate(self, weight: float = 1.0) -> DirichletPosterior | None:
         if (prior := self.prior_counts()) is None:
@@ -172,9 +170,8 @@ class Bernoulli(Family):
     def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         # Random weights in place of whole counts, and a part of an observation of every outcome:
         # a plain resample could never contain an outcome that the data happen to lack.
-        return DirichletPosterior(self.counts() + self.default_counts(), len(self.parameters)).draw(
-            count, rng
-        )
+        weights = self.counts() + self._default_counts()
+        return DirichletPosterior(weights, len(self.parameters)).draw(count, rng)
 
     def plain_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         if not self.counted:
@@ -187,12 +184,12 @@ class Bernoulli(Family):
 
     def check(self) -> list[BayesUQWarning]:
         if self.counted:
-            return totals.row_warnings(*self.rows, trials=True)
+            return totals.row_warnings(*self._rows, trials=True)
         return checks.order_warnings(self.recorded)
 
     def fitted(self, values: Array, column: str | None) -> Fitted:
         share = self.estimate()  # The zeros' bar would dwarf a rare event's, and adds nothing.
-        return Fitted(self.observations, share, share, values, True, ["1 (event)"])
+        return Fitted(self.observations, share, share, values, stepped=True, labels=["1 (event)"])
 
 
 class Categorical(Bernoulli):
@@ -227,7 +224,7 @@ class Categorical(Bernoulli):
         prior: Any = None,
     ) -> None:
         super().__init__(data, prior=prior)
-        self._totals, self.counted = validation.snapshot({"counts": counts}), counts is not None
+        self._totals, self.counted = containers.snapshot({"counts": counts}), counts is not None
         labels = counts.index if isinstance(counts, pd.Series) else self.given
         if categories is None and isinstance(getattr(labels, "dtype", None), pd.CategoricalDtype):
             categories = labels.dtype.categories
@@ -291,7 +288,7 @@ class Categorical(Bernoulli):
     def prior_counts(self) -> Array:
         size = len(self.counts())
         if self.prior is None:
-            return self.default_counts()
+            return self._default_counts()
         prior = self.sole_prior()
         if not prior.has("Dirichlet", "a") or np.shape(prior.arguments["a"]) not in ((), (size,)):
             raise InputError(
@@ -325,10 +322,10 @@ class Categorical(Bernoulli):
     def from_coordinates(self, coordinates: Array) -> Array:
         return coordinates**2 / (coordinates**2).sum(axis=1, keepdims=True)
 
-    def to_shares(self, coordinates: Array) -> Array:
+    def _to_shares(self, coordinates: Array) -> Array:
         return self.from_coordinates(coordinates)
 
-    def from_shares(self, shares: Array) -> Array:
+    def _from_shares(self, shares: Array) -> Array:
         return self.to_coordinates(shares)
 
     def to_moments(self, values: Array) -> Array:
@@ -373,7 +370,9 @@ class Categorical(Bernoulli):
 
     def fitted(self, values: Array, column: str | None) -> Fitted:
         shares = self.counts() / self.observations
-        return Fitted(self.observations, shares, shares, values, True, self.categories)
+        return Fitted(
+            self.observations, shares, shares, values, stepped=True, labels=self.categories
+        )
 
     def options(self) -> dict[str, Any]:
         return {"categories": self.categories}

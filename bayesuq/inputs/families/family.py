@@ -12,9 +12,9 @@ import numpy as np
 from ..._arrays import Array
 from ...errors import BayesUQWarning, choose
 from ...procedures import Procedure
-from .. import validation
 from ..arguments import explained
 from ..base import Distribution, Draws, Fitted, LaplaceMoments
+from ..containers import snapshot
 from ..replicates import Replicates, Shifted
 from ..sampling import bootstrap
 from ..sampling.conjugate import Conjugate
@@ -61,7 +61,6 @@ class Family(Parametric):
     array([0.004])
     """
 
-    sampler = "auto"
     #: Whether the data came as totals, so that there are no single observations.
     counted = False
 
@@ -76,8 +75,8 @@ class Family(Parametric):
         rounded_to: float | None = None,
         sampler: str = "auto",
     ) -> None:
-        self.given = validation.snapshot(data)
-        self.marks = validation.snapshot({"censored": censored, "below": below})
+        self.given = snapshot(data)
+        self.marks = snapshot({"censored": censored, "below": below})
         self.prior = prior
         self.rounded_to = rounded_to
         self.sampler = sampler
@@ -116,9 +115,9 @@ class Family(Parametric):
         """If the ends are parameters, a fit to each sorted row that starts from its extremes."""
         return None
 
-    def model_data(self, *, brief: bool = False) -> dict[str, Any]:
-        """The model's ``pm.Data``. With ``brief``, the observations are `condensed`."""
-        return posterior.data_of(self, brief=brief)
+    def model_data(self, *, condensed: bool = False) -> dict[str, Any]:
+        """The model's ``pm.Data``. With ``condensed``, a few weighted values stand for the data."""
+        return posterior.data_of(self, condensed=condensed)
 
     def observe(self, pm: Any, held: dict[str, Any], theta: tuple[Any, ...]) -> None:
         """Add the likelihood of the `model_data` to the current PyMC model."""
@@ -180,15 +179,15 @@ class Family(Parametric):
         observations.require_options(self)
         self.observations  # noqa: B018
         choose("sampler", self.sampler, SAMPLERS)
-        if self.censoring is not None and not self.censoring.only_rounded:
+        if observations.is_censored(self):
             posterior.require_proper(self)
         if self.prior is not None and self.conjugate() is None:
             posterior.priors_of(self)
 
     def ambiguities(self) -> list[BayesUQWarning]:
-        marked = self.censoring is not None
-        inverted = reading.inversion_warnings(self.stated, self.marks) if marked else []
-        return super().ambiguities() + inverted
+        if self.censoring is None:
+            return super().ambiguities()
+        return super().ambiguities() + reading.inversion_warnings(self.stated, self.marks)
 
     def check(self) -> list[BayesUQWarning]:
         self.validate()
@@ -279,13 +278,14 @@ class Family(Parametric):
         theta = values.tolist()
         with np.errstate(over="ignore"):
             mean, sd = self.moments(*values)
-        bare, tally = self.without_data(), vars(type(self)).get("tally")
+        bare = self.without_data()
+        tally = vars(type(self)).get("tally")  # Not an inherited one: see `Parametric.tally`.
         return Distribution(
             dict(zip(self.parameters, theta, strict=True)),
             float(mean),
             lambda rng, size: bare.generate(rng, size, *theta),
             float(sd),
-            terms=tally and partial(tally.terms, bare, theta),
+            terms=None if tally is None else partial(tally.terms, bare, theta),
         )
 
     def shifts(self, values: Array, errors: Array) -> Array | None:
@@ -313,7 +313,7 @@ class Family(Parametric):
 
     def data_record(self) -> dict[str, Any]:
         """The data, under the names of the constructor's arguments."""
-        if self.censoring is None or self.censoring.only_rounded:
+        if not observations.is_censored(self):
             return {"data": self.recorded}
         return {"data": np.column_stack([self.stated.low, self.stated.high])}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Array, chunks, stream
 from ...errors import BayesUQWarning, FitWarning
-from ..checks import LEVEL, MIN_OBSERVATIONS, is_sorted
+from ..checks import LEVEL, MIN_OBSERVATIONS, is_sorted, step_of_ties
 from .observations import is_censored
 
 if TYPE_CHECKING:
@@ -80,9 +80,8 @@ def goodness_of_fit(family: Family, *, screen: bool = False) -> tuple[float, flo
     rng, exceeded, tried = stream(0, "fit"), 0, 0
     for total in _BATCHES:
         for rows in chunks(total, len(data)):
-            samples = family.generate(rng, (rows.stop - rows.start, len(data)), *theta).astype(
-                float
-            )
+            size = (rows.stop - rows.start, len(data))
+            samples = family.generate(rng, size, *theta).astype(float)
             with np.errstate(all="ignore"):
                 rounded = data[0] + np.round((samples - data[0]) / step) * step if step else samples
                 # Rounding could give zeros, which only the families with ends can be fitted to.
@@ -110,13 +109,7 @@ def _complete(family: Family) -> Family:
 
 
 def _step(family: Family, ordered: Array) -> float:
-    return 1.0 if family.discrete else family.rounded_to or _recording_step(ordered)
-
-
-def _recording_step(ordered: Array) -> float:
-    """The grid that tied data were recorded on; zero if there are no ties."""
-    steps = np.diff(ordered)
-    return float(steps[steps > 0].min()) if (steps == 0).any() and steps.any() else 0.0
+    return 1.0 if family.discrete else family.rounded_to or step_of_ties(ordered)
 
 
 def _misfit(

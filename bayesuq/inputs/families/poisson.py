@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._arrays import Array, stream
 from ...errors import BayesUQWarning
-from .. import validation
 from ..arguments import explained
 from ..base import Fitted
+from ..containers import snapshot
 from ..replicates import Events
 from ..sampling.bootstrap import smoothing
 from ..sampling.conjugate import GammaPosterior
@@ -21,6 +21,8 @@ from .family import Family
 
 #: A negative binomial whose variance exceeds its mean by this fraction stands in for a Poisson.
 POISSON_LIMIT = 1e-6
+#: The default prior of a Poisson's rate is a gamma of this shape and of rate zero.
+_JEFFREYS_SHAPE = 0.5
 
 
 class Poisson(GammaRate):
@@ -58,11 +60,11 @@ class Poisson(GammaRate):
         sampler: str = "auto",
     ) -> None:
         super().__init__(data, prior=prior, rounded_to=rounded_to, sampler=sampler)
-        self._totals = validation.snapshot({"events": events, "exposure": exposure})
+        self._totals = snapshot({"events": events, "exposure": exposure})
         self.counted = events is not None or exposure is not None
 
     @cached_property
-    def rows(self) -> tuple[Array, Array]:
+    def _rows(self) -> tuple[Array, Array]:
         """The events of each row of the data, and its exposure."""
         if not self.counted:
             return self.data, np.ones(len(self.data))
@@ -71,23 +73,24 @@ class Poisson(GammaRate):
         return counts.events_of("Poisson", events, "exposure", exposure)
 
     @property
-    def events(self) -> float:
+    def _events(self) -> float:
         """All events that were seen."""
-        return float(self.rows[0].sum())
+        return float(self._rows[0].sum())
 
     @property
     def observations(self) -> Any:
-        exposure = float(self.rows[1].sum())
+        exposure = float(self._rows[1].sum())
         return int(exposure) if exposure.is_integer() else exposure
 
     def sample_size(self) -> float:
-        return self.events if self.counted else self.observations
+        return self._events if self.counted else self.observations
 
     def data_size(self) -> str:
         if not self.counted:
             return super().data_size()
-        units = f"{self.observations:,.{'0f' if self.observations >= 1000 else '4g'}}"
-        return f"{self.events:,.0f} events in {units} units"
+        exposure = self.observations
+        units = f"{exposure:,.0f}" if exposure >= 1000 else f"{exposure:,.4g}"
+        return f"{self._events:,.0f} events in {units} units"
 
     def generate(self, rng: np.random.Generator, size: Any, *theta: Any) -> Any:
         return rng.poisson(theta[0], size)
@@ -114,31 +117,32 @@ class Poisson(GammaRate):
         return (coordinates[0] ** 2,)
 
     def conjugate(self, weight: float = 1.0) -> GammaPosterior | None:
-        if (prior := self.gamma_prior(0.5)) is None:
+        if (prior := self.gamma_prior(_JEFFREYS_SHAPE)) is None:
             return None
         return GammaPosterior(
-            prior[0] + weight * self.events, prior[1] + weight * self.observations
+            prior[0] + weight * self._events, prior[1] + weight * self.observations
         )
 
     def prior_observations(self) -> float:
-        return (self.gamma_prior(0.5) or (0.0, 0.0))[1]
+        prior = self.gamma_prior(_JEFFREYS_SHAPE)
+        return 0.0 if prior is None else prior[1]
 
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         return (pm.HalfFlat("root_rate") ** 2 / constants.get("exposure", 1),)
 
-    def model_data(self, *, brief: bool = False) -> dict[str, Any]:
+    def model_data(self, *, condensed: bool = False) -> dict[str, Any]:
         if not self.counted:
-            return super().model_data(brief=brief)
-        return {"observed": np.array([self.events]), "exposure": np.asarray(self.rows[1].sum())}
+            return super().model_data(condensed=condensed)
+        return {"observed": np.array([self._events]), "exposure": np.asarray(self._rows[1].sum())}
 
     def observe(self, pm: Any, held: dict[str, Any], theta: tuple[Any, ...]) -> None:
         super().observe(pm, held, (theta[0] * held["exposure"],) if self.counted else theta)
 
     def estimate(self) -> Array:
-        return np.array([self.events / self.observations])
+        return np.array([self._events / self.observations])
 
     def own_replicates(self) -> Events:
-        return Events(self.events, self.observations, 0.5)
+        return Events(self._events, self.observations, _JEFFREYS_SHAPE)
 
     def plain_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         if not self.counted:
@@ -147,12 +151,12 @@ class Poisson(GammaRate):
 
     def calibrated_bootstrap(self, count: int, rng: np.random.Generator) -> Array:
         if self.counted:
-            totals = self._resampled_events(count, smoothing(len(self.rows[0])), rng)
+            totals = self._resampled_events(count, smoothing(len(self._rows[0])), rng)
         else:
             totals = resampling.smoothed_resamples(self, count, rng).sum(axis=1)
         # Totals are spread over (n, n + 1), so that a few zeros do not rule out every rate.
         totals = totals + rng.random(count)
-        root = 2 * np.sqrt(self.events + rng.random(count)) - np.sqrt(totals)
+        root = 2 * np.sqrt(self._events + rng.random(count)) - np.sqrt(totals)
         return root[:, None] ** 2 / self.observations
 
     def _resampled_events(self, count: int, fitted: float, rng: np.random.Generator) -> Array:
@@ -160,19 +164,19 @@ class Poisson(GammaRate):
 
         A single row shows no variation, so all of it comes from the fit.
         """
-        events, exposure = self.rows
+        events, exposure = self._rows
         if len(events) == 1:
-            return rng.poisson(self.events, count).astype(float)
+            return rng.poisson(self._events, count).astype(float)
         picks = rng.integers(len(events), size=(count, len(events)))
         fresh = rng.poisson(self.estimate() * exposure[picks])
         seen = np.where(rng.random(picks.shape) < fitted, fresh, events[picks])
         return np.asarray(seen.sum(axis=1) / exposure[picks].sum(axis=1) * self.observations)
 
     def resampled_rows(self) -> int:
-        return len(self.rows[0])
+        return len(self._rows[0])
 
     def check(self) -> list[BayesUQWarning]:
-        return counts.row_warnings(*self.rows, trials=False) if self.counted else super().check()
+        return counts.row_warnings(*self._rows, trials=False) if self.counted else super().check()
 
     def data_mean(self) -> float:
         return float(self.estimate()[0])
@@ -180,19 +184,19 @@ class Poisson(GammaRate):
     def fitted(self, values: Array, column: str | None) -> Fitted:
         if not self.counted:
             return super().fitted(values, column)
-        events, exposure = self.rows
+        events, exposure = self._rows
         labels, rates = ["all events"], values
         if len(events) > 1:  # Each row is set against what the fit expects of so short a row.
             labels = [str(row + 1) for row in range(len(events))]
             rates = stream(0, "fit").poisson(values * exposure) / exposure
         seen = events / exposure
         measure = "Events per unit of exposure"
-        return Fitted(len(events), seen, seen, rates, True, labels, measure=measure)
+        return Fitted(len(events), seen, seen, rates, stepped=True, labels=labels, measure=measure)
 
     def data_record(self) -> dict[str, Any]:
         if not self.counted:
             return super().data_record()
-        return dict(zip(("events", "exposure"), self.rows, strict=True))
+        return dict(zip(("events", "exposure"), self._rows, strict=True))
 
 
 class NegativeBinomial(Family):

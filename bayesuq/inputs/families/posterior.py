@@ -94,29 +94,29 @@ def _sample(family: Family, sampler: str, count: int, rng: np.random.Generator) 
     # A PyMC .dist() can hold data of its own, and `_placing` puts the data into the graph.
     reusable = family.prior is None or (family.regular and "pymc" not in prior)
 
-    def problem(*, brief: bool) -> tuple[Any, Any, dict[str, Any]]:
-        data = family.model_data(brief=brief)
+    def problem(*, condensed: bool) -> tuple[Any, Any, dict[str, Any]]:
+        data = family.model_data(condensed=condensed)
         key = (type(family), repr(options), prior, tuple(data), family.censoring is None)
         return key if reusable else None, functools.partial(model_of, family, data), data
 
     if sampler == "auto":
         start = None if family.prior is None else functools.partial(_start, family)
-        if chains := samplers.uncompiled(*problem(brief=True), names, count, rng, start):
+        if chains := samplers.uncompiled(*problem(condensed=True), names, count, rng, start):
             return chains
-    return nuts.sample(*problem(brief=False), names, count, rng)
+    return nuts.sample(*problem(condensed=False), names, count, rng)
 
 
-def data_of(family: Family, *, brief: bool) -> dict[str, Any]:
+def data_of(family: Family, *, condensed: bool) -> dict[str, Any]:
     """`Family.model_data` for single observations."""
     data, sample = family.data, family.censoring
     constants = {k: np.asarray(v, dtype=float) for k, v in family.constants(data).items()}
     if sample is not None:
-        if not brief:
+        if not condensed:
             return constants | censored_model.data_of(sample.bounds, weighted=False)
         # A user's prior can move the parameters to where condensed values were not checked.
-        bounds = sample.brief if family.prior is None else sample.distinct
+        bounds = sample.condensed if family.prior is None else sample.distinct
         return constants | censored_model.data_of(bounds, weighted=True)
-    if not brief:
+    if not condensed:
         return {**constants, "observed": data}
     values, weights = family.condensed(data)
     return {**constants, "observed": values, "weights": weights}

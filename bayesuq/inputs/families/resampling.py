@@ -72,12 +72,12 @@ def _censored(
     The default prior's posterior, a confidence distribution for such ends, then stands in.
     """
     reading.require_determined(family)
-    if sample.peak is None or len(family.parameters) > 2:
+    if sample.maximum is None or len(family.parameters) > 2:
         plain = copy.copy(family)
         plain.prior = None
         return posterior.draws_of(plain, count, rng)
     default = procedure.studentised_bootstrap
-    make, width = resampler(family, sample.distinct, sample.brief, sample.peak, default, rng)
+    make, width = resampler(family, sample.distinct, sample.condensed, sample.maximum, default, rng)
     values, redrawn = until_valid(make, count, width)
     reported = redrawn if redrawn > _MANY_REDRAWN * (count + redrawn) else 0
     notes = resampling_warnings(sample.measured, count, reported, censored=not sample.only_rounded)

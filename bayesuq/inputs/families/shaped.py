@@ -143,9 +143,10 @@ class Weibull(_ShapeScale):
 
     def condensed(self, data: Array) -> tuple[Array, Array]:
         # A user's prior can move the shape to where the condensed values were not checked.
+        if self.prior is not None:
+            return condensing.distinct(data)
         shape = np.pi / 6**0.5 / np.log(data).std()
-        brief = condensing.for_weibull(data, shape) if self.prior is None else None
-        return brief or condensing.distinct(data)
+        return condensing.for_weibull(data, shape) or condensing.distinct(data)
 
     def default_prior(self, pm: Any, constants: dict[str, Any]) -> tuple[Any, ...]:
         shape = self.shape_prior(pm, constants)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..._arrays import Array
-from ..pulls import inverse_slopes
+from ..influence import inverse_slopes
 
 if TYPE_CHECKING:
     from .family import Family

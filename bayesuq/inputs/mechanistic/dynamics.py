@@ -72,6 +72,10 @@ class Dynamics:
         means = [*self.random, *(f"{name}_start" for name in self.random_starts)]
         return [(self.parameters.index(m), self.parameters.index(f"{m}_sd")) for m in means]
 
+    def positions(self) -> Array:
+        """The `pairs` as two rows: the positions of the means, and those of the sds."""
+        return np.array(self.pairs(), dtype=int).reshape(-1, 2).T
+
     def advance(
         self,
         state: Mapping[str, Any],

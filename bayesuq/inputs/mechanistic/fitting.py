@@ -42,7 +42,7 @@ class Local:
 
     Attributes
     ----------
-    height : ndarray, shape (rows,)
+    log_posterior : ndarray, shape (rows,)
     scores : ndarray, shape (rows, batches, parameters)
     information : ndarray, shape (rows, batches, parameters, parameters)
         Gradient and expected information of each batch's log-likelihood.
@@ -53,7 +53,7 @@ class Local:
         The parameters and the filter at each row, and then with each coordinate nudged.
     """
 
-    height: Array
+    log_posterior: Array
     scores: Array
     information: Array
     gradient: Array
@@ -97,19 +97,18 @@ class Fit:
 def fit(problem: Problem) -> Fit:
     """Climb to the mode, then move the anchors to each batch's estimates until they settle."""
     with np.errstate(all="ignore"):
-        mode = _climb(problem, _starting_points(problem), None)
+        mode = _maximise(problem, _starting_points(problem), None)
         local = _examine(problem, mode, None)
         anchors, moved = _effects(problem, local)[0], 0.0
-        for remaining in reversed(range(MAX_ROUNDS if anchors.size else 0)):
-            mode = _climb(problem, mode, anchors)
+        rounds = MAX_ROUNDS if anchors.size else 0
+        for done in range(1, rounds + 1):
+            mode = _maximise(problem, mode, anchors)
             local = _examine(problem, mode, anchors)
             target, errors = _effects(problem, local)
             moved = float(np.max(np.abs(target - anchors) / errors))
-            if not moved > SETTLED or not remaining:
+            if not moved > SETTLED or done == rounds:
                 break
-            anchors = (
-                target if remaining >= MAX_ROUNDS - _UNDAMPED_ROUNDS else (anchors + target) / 2
-            )
+            anchors = target if done <= _UNDAMPED_ROUNDS else (anchors + target) / 2
         own, variances = _own_values(problem, local)
     _require_noise(problem, local)
     return Fit(
@@ -141,7 +140,7 @@ def _starting_points(problem: Problem) -> Array:
     # Near a guess that is far off, the prior makes a false mode in which residuals explain all.
     weight = np.where(np.arange(points.shape[1]) < count, _WEAK_PRIOR, 1.0)
     weak = {k: getattr(terms, k) * weight for k in ("slope", "precision", "decay", "logistic")}
-    points[-1] = _climb(replace(problem, terms=terms._replace(**weak)), points[:1], None)[0]
+    points[-1] = _maximise(replace(problem, terms=terms._replace(**weak)), points[:1], None)[0]
     return points
 
 
@@ -150,7 +149,7 @@ def _examine(problem: Problem, u: Array, anchors: Array | None) -> Local:
     model, terms, size = problem.dynamics, problem.terms, u.shape[1]
     theta = terms.values(u[:, None] + _NUDGE * np.eye(size + 1, size, -1))
     filtered = problem.filter.run(problem.data, theta, anchors)
-    means, sds = np.array(model.pairs()[len(model.random) :], dtype=int).reshape(-1, 2).T
+    means, sds = model.positions()[:, len(model.random) :]
     first = problem.starts() - theta[:, :, None, means]
     spread = np.broadcast_to(theta[:, :, None, sds] ** 2, first.shape)
     errors = np.concatenate([filtered.errors.reshape(*first.shape[:3], -1), first], axis=3)
@@ -163,12 +162,12 @@ def _examine(problem: Problem, u: Array, anchors: Array | None) -> Local:
     scores = (stretches @ (column**2 - 1) / 2 - shifts @ column)[..., 0]
     information = shifts @ shifts.swapaxes(2, 3) + stretches @ stretches.swapaxes(2, 3) / 2
     slope, bend = terms.derivatives(u)
-    height = terms.log_density(u).sum(axis=1) - (z**2 + logs[:, :1]).sum(axis=(1, 2, 3)) / 2
+    log_posterior = terms.log_density(u).sum(axis=1) - (z**2 + logs[:, :1]).sum(axis=(1, 2, 3)) / 2
     gradient = scores.sum(axis=1) + slope
     curvature = information.sum(axis=1) + bend[:, :, None] * np.eye(size)
-    broken = ~np.isfinite(height + gradient.sum(axis=1) + curvature.sum(axis=(1, 2)))
-    height[broken], gradient[broken], curvature[broken] = -np.inf, 0.0, np.eye(size)
-    return Local(height, scores, information, gradient, curvature, theta, filtered)
+    broken = ~np.isfinite(log_posterior + gradient.sum(axis=1) + curvature.sum(axis=(1, 2)))
+    log_posterior[broken], gradient[broken], curvature[broken] = -np.inf, 0.0, np.eye(size)
+    return Local(log_posterior, scores, information, gradient, curvature, theta, filtered)
 
 
 def solve(matrices: Array, vectors: Array) -> Array:
@@ -181,10 +180,10 @@ def _expected_gain(gradient: Array, curvature: Array) -> Array:
     return (gradient * solve(curvature, gradient)).sum(axis=1) / 2
 
 
-def _climb(problem: Problem, points: Array, anchors: Array | None) -> Array:
+def _maximise(problem: Problem, points: Array, anchors: Array | None) -> Array:
     """The highest point that Levenberg-Marquardt steps reach from any row, shape (1, size)."""
     points, here = points.copy(), _examine(problem, points, anchors)
-    height, gradient, curvature = here.height, here.gradient, here.curvature
+    log_posterior, gradient, curvature = here.log_posterior, here.gradient, here.curvature
     damping = np.ones(len(points))
     for _ in range(MAX_STEPS):
         going = np.flatnonzero(
@@ -196,26 +195,25 @@ def _climb(problem: Problem, points: Array, anchors: Array | None) -> Array:
         steps = solve(curvature[going] + ridge, gradient[going])
         steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True), 1.0)
         there = _examine(problem, points[going] + steps, anchors)
-        better = there.height > height[going]
+        better = there.log_posterior > log_posterior[going]
         kept = going[better]
         points[kept] += steps[better]
-        height[kept], gradient[kept] = there.height[better], there.gradient[better]
+        log_posterior[kept], gradient[kept] = there.log_posterior[better], there.gradient[better]
         curvature[kept] = there.curvature[better]
         damping[going] = np.where(
             better, damping[going] / _DAMPING_FALL, damping[going] * _DAMPING_RISE + 1
         )
-    if not np.isfinite(height).any():
+    if not np.isfinite(log_posterior).any():
         raise InputError(
             "The fit reached values at which step is not finite. Improve the guesses, or keep a "
             "random constant in its range by writing it as np.exp of another."
         )
-    return points[[np.argmax(height)]]
+    return points[[np.argmax(log_posterior)]]
 
 
 def _population(problem: Problem, local: Local) -> tuple[Array, Array]:
     """Mean and sd of the random effects, shape (1 + parameters, 1, random effects)."""
-    pairs = problem.dynamics.pairs()[: len(problem.dynamics.random)]
-    means, sds = np.array(pairs, dtype=int).reshape(-1, 2).T
+    means, sds = problem.dynamics.positions()[:, : len(problem.dynamics.random)]
     return local.theta[0][:, None, means], local.theta[0][:, None, sds]
 
 

@@ -70,7 +70,7 @@ def sample(problem: Problem, fit: Fit, count: int, rng: np.random.Generator) -> 
 def sampler_data(problem: Problem, fit: Fit) -> dict[str, Array]:
     """All the numbers of `sampler_model`, packed into few arrays."""
     terms, size = problem.terms, len(fit.mode)
-    means, sds = np.array(problem.dynamics.pairs(), dtype=int).reshape(-1, 2).T
+    means, sds = problem.dynamics.positions()
     # With the means last in a triangular root, stretching them leaves the Jacobian triangular.
     order = np.concatenate([np.setdiff1d(np.arange(size), means), means])
     root = np.empty((size, size))

@@ -113,7 +113,7 @@ def _require_roles(
                 f"in constants. {suggest(name, constants)}"
             )
     for name, value in unobserved.items():
-        if not space.is_number(value):
+        if not space.is_finite_number(value):
             raise InputError(f"Unobserved {name!r} needs a number to start at; got {value!r}.")
     if not residuals:
         raise InputError("residuals is empty. Leave it out to give each observed state its own.")

@@ -10,10 +10,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..._arrays import Array, matrix_root
-from ...errors import BayesUQWarning, RepairWarning
 from ...procedures import Procedure
 from ..base import Draws
-from ..sampling.bootstrap import resampling_warnings, smoothing, until_valid
+from ..sampling.bootstrap import (
+    redrawn_warnings,
+    resampling_warnings,
+    row_counts,
+    smoothing,
+    until_valid,
+)
 from .fitting import Fit, solve
 from .problem import Problem
 
@@ -39,14 +44,9 @@ def bootstrap(
         return values
 
     values, redrawn = until_valid(make, count, size * max(batches, size))
-    notes: tuple[BayesUQWarning, ...] = fit.warnings + resampling_warnings(batches, count, 0)
-    if redrawn:
-        message = (
-            f"{redrawn} of {count + redrawn} resamples ({redrawn / (count + redrawn):.1%}) showed "
-            "no spread between batches or left the range of a parameter, and were drawn again. "
-            'Above about 5% this narrows the interval: use method="bayes", or add batches.'
-        )
-        notes += (RepairWarning(message),)
+    flaw = "showed no spread between batches or left the range of a parameter"
+    notes = fit.warnings + resampling_warnings(batches, count, 0)
+    notes += redrawn_warnings(count, redrawn, flaw, "add batches")
     diagnostics = {"sampler": "bootstrap", "redrawn": redrawn}
     return Draws(problem.dynamics.parameters, values, diagnostics, notes)
 
@@ -71,7 +71,7 @@ def _studentised(problem: Problem, fit: Fit, picks: Array, rng: np.random.Genera
     fresh = (rng.random(picks.shape) < smoothing(batches))[:, :, None]
     scores = (fit.scores - fit.scores.mean(axis=0)) * np.sqrt(batches / (batches - 1))
     total = np.where(fresh, 0.0, scores[picks]).sum(axis=1)
-    modelled = _counts(picks, fresh[:, :, 0])
+    modelled = row_counts(picks, fresh[:, :, 0])
     for information, times in zip(fit.information, modelled.T, strict=True):
         total += (
             np.sqrt(times)[:, None] * rng.standard_normal(total.shape) @ matrix_root(information)
@@ -85,7 +85,7 @@ def _studentised(problem: Problem, fit: Fit, picks: Array, rng: np.random.Genera
     new_mean, new_sd, new_error = pool(np.where(fresh, drawn, fit.own[picks]), variances)
     centre, spread, _ = pool(_own_at(fit, shift), fit.own_variances[None])
     # The mean's error is mirrored in its coordinate, so that a positive mean stays positive.
-    terms, means = problem.terms, _positions(problem)[0]
+    terms, means = problem.terms, problem.dynamics.positions()[0]
     u = np.tile(fit.mode, (len(picks), 1))
     slope = (terms.values(u[0] + _NUDGE) - terms.values(u[0]))[means] / _NUDGE
     u[:, means] += (
@@ -94,22 +94,11 @@ def _studentised(problem: Problem, fit: Fit, picks: Array, rng: np.random.Genera
     return _assembled(problem, fit, shift, terms.values(u)[:, means], spread * sd / new_sd)
 
 
-def _positions(problem: Problem) -> Array:
-    return np.array(problem.dynamics.pairs(), dtype=int).reshape(-1, 2).T
-
-
-def _counts(picks: Array, weights: Array | None = None) -> Array:
-    """How often each row holds each batch."""
-    cells = (picks + picks.shape[1] * np.arange(len(picks))[:, None]).ravel()
-    flat = None if weights is None else weights.ravel()
-    return np.bincount(cells, flat, minlength=picks.size).reshape(picks.shape)
-
-
 def _scoring_step(problem: Problem, fit: Fit, picks: Array, scores: Array) -> Array:
     """The change of coordinates that these scores ask for, with the populations' sds held."""
-    free = np.setdiff1d(np.arange(len(fit.mode)), _positions(problem)[1])
+    free = np.setdiff1d(np.arange(len(fit.mode)), problem.dynamics.positions()[1])
     prior = np.diag(problem.terms.derivatives(fit.mode)[1])
-    curvature = np.tensordot(_counts(picks), fit.information, axes=1) + prior
+    curvature = np.tensordot(row_counts(picks), fit.information, axes=1) + prior
     shift = np.zeros(scores.shape)
     shift[:, free] = solve(curvature[:, free[:, None], free], scores[:, free])
     return shift
@@ -120,7 +109,7 @@ def _own_at(fit: Fit, shift: Array) -> Array:
 
 
 def _assembled(problem: Problem, fit: Fit, shift: Array, mean: Array, sd: Array) -> Array:
-    means, sds = _positions(problem)
+    means, sds = problem.dynamics.positions()
     values = problem.terms.values(fit.mode + shift)
     values[:, means], values[:, sds] = mean, sd
     return np.where(np.isfinite(problem.terms.coordinates(values)), values, np.nan)

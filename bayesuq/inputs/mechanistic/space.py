@@ -131,7 +131,7 @@ def around(guess: float, width: float) -> SignedPrior:
     )
 
 
-def is_number(value: object) -> bool:
+def is_finite_number(value: object) -> bool:
     """Whether this is one finite number."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     return real and bool(np.isfinite(float(value)))  # type: ignore[arg-type]
@@ -142,7 +142,7 @@ def stated(name: str, given: Any, *, sd: bool = False) -> SignedPrior:
     if isinstance(given, Prior):
         _require_supported(name, given)
         signed = SignedPrior(given)
-    elif is_number(given) and given != 0:
+    elif is_finite_number(given) and given != 0:
         signed = around(given, GUESS_WIDTH)
     else:
         raise InputError(
@@ -162,7 +162,7 @@ def _require_supported(name: str, prior: Prior) -> None:
     if not prior.has(prior.name, *_ARGUMENTS.get(prior.name, ("",))):
         known = ", ".join(f"{kind}({', '.join(names)})" for kind, names in _ARGUMENTS.items())
         raise InputError(f"The prior for {name!r} must be one of {known}; got {prior!r}.")
-    if not all(map(is_number, prior.arguments.values())):
+    if not all(map(is_finite_number, prior.arguments.values())):
         raise InputError(f"The prior for {name!r} takes single finite numbers; got {prior!r}.")
     if prior.name != "Uniform":
         prior.positive(*(argument for argument in prior.arguments if argument != "mu"))

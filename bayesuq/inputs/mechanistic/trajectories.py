@@ -12,6 +12,7 @@ import pandas as pd
 from ..._arrays import Array
 from ...errors import InputError, suggest
 from ..containers import is_number
+from ..validation import listed_rows
 
 #: Two batches leave one degree of freedom for a spread between batches: too few to resample.
 MIN_BATCHES = 3
@@ -56,7 +57,7 @@ class Trajectories:
         return [self.times[:, :-1], lengths, *values[:, :, :-1], *values[:, :, 1:]]
 
 
-def read(data: Any, keys: Sequence[str], time: str, states: Sequence[str]) -> Trajectories:
+def read(data: pd.DataFrame, keys: Sequence[str], time: str, states: Sequence[str]) -> Trajectories:
     """Check the table, whose rows may come in any order, and split it into batches."""
     for column in keys:
         _refuse(data, column, data[column].isna(), "has missing values", "Name each row's batch.")
@@ -123,7 +124,7 @@ def _numbers(data: pd.DataFrame, name: str) -> Array:
     remedy = "Drop these rows: the steps of a batch need not be even."
     _refuse(data, name, column.isna(), "has missing values", remedy)
     if column.dtype.kind not in "biuf":
-        text = [not is_number(value) for value in column]
+        text = np.array([not is_number(value) for value in column])
         remedy = "Convert them to numbers, or name the measured states with observed=[...]."
         _refuse(data, name, text, "has text or other values", remedy)
     values = column.to_numpy(dtype=float)
@@ -131,13 +132,11 @@ def _numbers(data: pd.DataFrame, name: str) -> Array:
     return values
 
 
-def _refuse(data: pd.DataFrame, column: str, bad: Any, finding: str, remedy: str) -> None:
-    where = np.flatnonzero(np.asarray(bad))
-    if len(where):
-        shown = data[column].iloc[where[:4]]
-        rows = ", ".join(f"{v!r} in row {i}" for i, v in zip(shown.index, shown, strict=True))
-        more = f" and {len(where) - 4} more" if len(where) > 4 else ""
-        raise InputError(f"Column {column!r} {finding}: {rows}{more}. {remedy}")
+def _refuse(
+    data: pd.DataFrame, column: str, bad: Array | pd.Series, finding: str, remedy: str
+) -> None:
+    if np.any(bad):
+        raise InputError(f"Column {column!r} {finding}: {listed_rows(data[column], bad)}. {remedy}")
 
 
 def _require_enough(labels: tuple[str, ...], sizes: Array) -> None:

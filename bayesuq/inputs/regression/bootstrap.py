@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._arrays import Array
-from ...errors import BayesUQWarning, RepairWarning, SmallSampleWarning
-from ..sampling.bootstrap import until_valid
+from ...errors import BayesUQWarning, SmallSampleWarning
+from ..sampling.bootstrap import redrawn_warnings, until_valid
 from . import likelihood
 
 #: Runs beyond the number of coefficients, below which the draws have no finite variance.
@@ -41,21 +41,12 @@ def sample(
 def warnings_for(design: Array, count: int, redrawn: int) -> tuple[BayesUQWarning, ...]:
     """What a user must know about a bootstrap of this size."""
     runs, width = design.shape
-    notes: list[BayesUQWarning] = []
-    if runs - width < MIN_SPARE_RUNS:
-        notes.append(
-            SmallSampleWarning(
-                f"The bootstrap rests on {runs} runs for {width} coefficients; with fewer than "
-                f"{width + MIN_SPARE_RUNS} runs its draws have very heavy tails. Use "
-                'method="bayes", leave out features, or add runs.'
-            )
-        )
-    if redrawn:
-        notes.append(
-            RepairWarning(
-                f"{redrawn} of {count + redrawn} resamples ({redrawn / (count + redrawn):.1%}) had "
-                "no maximum of the likelihood, and were drawn again. Above about 5% this narrows "
-                'the intervals: use method="bayes".'
-            )
-        )
-    return tuple(notes)
+    notes = redrawn_warnings(count, redrawn, "had no maximum of the likelihood", "add runs")
+    if runs - width >= MIN_SPARE_RUNS:
+        return notes
+    message = (
+        f"The bootstrap rests on {runs} runs for {width} coefficients; with fewer than "
+        f"{width + MIN_SPARE_RUNS} runs its draws have very heavy tails. Use "
+        'method="bayes", leave out features, or add runs.'
+    )
+    return (SmallSampleWarning(message), *notes)

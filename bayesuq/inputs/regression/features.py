@@ -22,7 +22,8 @@ from ...errors import (
     suggest,
 )
 from ..containers import as_pandas, is_number
-from .response import are_numbers, finite_numbers, rows_of
+from ..validation import listed_rows
+from .response import are_numbers, finite_numbers
 
 RESERVED = ("intercept", "precision", "log_precision")
 #: More suggest a column of identifiers, and are far beyond what development runs can determine.
@@ -104,7 +105,7 @@ def _holds_labels(column: pd.Series) -> bool:
     numeric = are_numbers(column)
     if numeric.any() and not numeric.all():
         raise InputError(
-            f"Feature {column.name!r} mixes numbers with text: {rows_of(column, ~numeric)}. "
+            f"Feature {column.name!r} mixes numbers with text: {listed_rows(column, ~numeric)}. "
             f"Correct them or, if all are labels, pass categorical=[{column.name!r}]."
         )
     return not numeric.any()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -48,12 +48,12 @@ class BetaRegressionFit:
     diagnostics: dict[str, Any]
     warnings: tuple[BayesUQWarning, ...]
     features_used: tuple[Feature, ...]
-    own_prior: bool
+    _own_prior: bool
     #: Rows of coefficients and log precision; the point estimate; its covariance; the chains.
     _theta: Array
     _point: Array
     _covariance: Array | None
-    _chains: Array | None = field(default=None)
+    _chains: Array | None = None
 
     def __repr__(self) -> str:
         title = f"Beta regression of {self.response!r} on {self.observations} runs ({self.method})"
@@ -118,7 +118,7 @@ class BetaRegressionFit:
             observations=self.observations,
             diagnostics=self.diagnostics,
             warnings=self.warnings + notes,
-            own_prior=self.own_prior,
+            own_prior=self._own_prior,
         )
 
     def to_arviz(self) -> Any:

@@ -13,7 +13,10 @@ from ..._arrays import Array
 
 #: Beyond this the log-likelihood is lost in rounding, and the fit counts as exact.
 MAX_LOG_PRECISION = 25.0
+#: Limits that end a search with no maximum: its steps, the halvings of one, and a step's length.
 _ITERATIONS, _HALVINGS, _LONGEST_STEP = 200, 30, 3.0
+#: A search has converged when a step promises less than half this gain in log-likelihood.
+_CONVERGED = 1e-9
 
 
 def logs_of(yields: Array) -> Array:
@@ -81,9 +84,9 @@ def maximise(design: Array, logs: Array, start: Array) -> Array:
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
             step, gain = _newton_step(design, logs[:, active], theta)
-            done = gain < 1e-9
+            done = gain < _CONVERGED
             found[active[done]] = (theta + step)[done]
-            going = (gain >= 1e-9) & (theta[:, -1] < MAX_LOG_PRECISION)
+            going = (gain >= _CONVERGED) & (theta[:, -1] < MAX_LOG_PRECISION)
             if not going.any():
                 break
             active = active[going]

@@ -9,8 +9,15 @@ from scipy import special
 
 from ..._arrays import Array
 
+#: `Mixture.nodes` computes the distribution function at so many knots, and interpolates it over
+#: so many cells.
 _KNOTS, _CELLS = 129, 4096
+#: The knots span the quantiles of so many draws, out to this normal score: a tail of 2e-8.
+_SPANNING_DRAWS, _SPANNING_SCORE = 100, 5.5
+#: Knots stay so far from 0 and 1, where the logit is infinite.
 _EDGE = 1e-12
+#: Beyond these logits a float cannot tell a yield from 0 or from 1.
+_LEAST_LOGIT, _MOST_LOGIT = -700, 40
 
 
 class Mixture:
@@ -82,9 +89,10 @@ class Mixture:
         def excess(logit: float) -> float:
             return self.cdf(special.expit(logit)) - probability
 
-        if excess(-700) >= 0:
+        if excess(_LEAST_LOGIT) >= 0:
             return 0.0
-        return float(special.expit(brentq(excess, -700, 40, xtol=1e-13, maxiter=200)))
+        logit = brentq(excess, _LEAST_LOGIT, _MOST_LOGIT, xtol=1e-13, maxiter=200)
+        return float(special.expit(logit))
 
     @cached_property
     def nodes(self) -> tuple[Array, Array]:
@@ -95,7 +103,8 @@ class Mixture:
         """
         from scipy.interpolate import PchipInterpolator
 
-        pool = self.strata(100)[0].quantiles(np.linspace(-5.5, 5.5, _KNOTS // 4))
+        scores = np.linspace(-_SPANNING_SCORE, _SPANNING_SCORE, _KNOTS // 4)
+        pool = self.strata(_SPANNING_DRAWS)[0].quantiles(scores)
         logits = np.unique(special.logit(np.clip(pool, _EDGE, 1 - _EDGE)))
         knots = np.unique(np.quantile(logits, np.linspace(0, 1, min(_KNOTS, 4 * len(logits)))))
         if len(knots) < 2:

@@ -194,16 +194,16 @@ class BetaRegression:
     ) -> BetaRegressionFit:
         point, covariance = best or (np.median(theta, axis=0), None)
         logs = likelihood.logs_of(self._yields)
-        height = float(likelihood.log_likelihood(self._design, logs, point[None])[0])
+        log_likelihood = float(likelihood.log_likelihood(self._design, logs, point[None])[0])
         return BetaRegressionFit(
             method=method,
             response=self._response,
             observations=len(self._yields),
-            log_likelihood=height if best else None,
+            log_likelihood=log_likelihood if best else None,
             diagnostics=diagnostics,
             warnings=self._warnings + notes,
             features_used=self._features,
-            own_prior=bool(self._stated),
+            _own_prior=bool(self._stated),
             _theta=theta,
             _point=point,
             _covariance=covariance,

@@ -113,7 +113,10 @@ def _normal_data(prior: NormalPrior, design: Array, yields: Array, block: int) -
 def _pilot(
     columns: Array, offset: Array, yields: Array, log_precision: Array
 ) -> tuple[float, Array, Array]:
-    """A rough precision, with the weights and working logits of Akcay and Martagan's eq. 7."""
+    """A rough precision, with the weights and working logits of Akcay and Martagan's eq. 7.
+
+    They only centre the sampler's variables, so the guards against overflow here bias nothing.
+    """
     runs, width = columns.shape
     lowest, highest = np.exp(
         np.clip(log_precision[0] + np.array([-3, 3]) * log_precision[1], -9, 20)

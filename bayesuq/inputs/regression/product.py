@@ -19,6 +19,8 @@ from ..replicates import Shifted
 _BETA = Beta(None)
 #: A mean yield with a larger logit is 0 or 1 to 43 digits, and its shapes would soon underflow.
 _MAX_LOGIT = 100.0
+#: Within this the square of a precision, and of its inverse, stays finite.
+_MAX_LOG_PRECISION = 200.0
 #: Library versions move the draws of one fit by about 1e-13 of their size, and other data by far
 #: more than this.
 _ROUNDING = 1e-9
@@ -108,7 +110,8 @@ class ProductYield(Input):
         return _BETA.to_coordinates(values)
 
     def from_coordinates(self, coordinates: Array) -> Array:
-        return shapes_of(coordinates[:, 0], np.clip(-2 * coordinates[:, 1], -200, 200))
+        log_precision = np.clip(-2 * coordinates[:, 1], -_MAX_LOG_PRECISION, _MAX_LOG_PRECISION)
+        return shapes_of(coordinates[:, 0], log_precision)
 
     def to_moments(self, values: Array) -> Array:
         return _BETA.to_moments(values)

@@ -11,21 +11,12 @@ import pandas as pd
 from ..._arrays import Array
 from ...errors import AmbiguityWarning, BayesUQWarning, InputError, RepairWarning, suggest
 from ..containers import is_number
+from ..validation import listed_rows
 
-#: A message lists no more values, so that it stays readable.
-_SHOWN = 5
 #: A measured fraction can overshoot 1, but not this. A larger yield is in percent.
 _MAX_FRACTION = 2
 #: Among percentages that are all above this, a value below 1 is more likely a fraction.
 _FAR_FROM_ZERO = 20
-
-
-def rows_of(column: pd.Series, bad: Array) -> str:
-    """The offending values with the labels of their rows, a few at most."""
-    found = column[np.asarray(bad)]
-    pairs = zip(found.index[:_SHOWN], found.iloc[:_SHOWN].tolist(), strict=True)
-    shown = ", ".join(f"{value!r} in row {row}" for row, value in pairs)
-    return shown + (f" and {len(found) - _SHOWN} more" if len(found) > _SHOWN else "")
 
 
 def complete_column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
@@ -38,7 +29,7 @@ def complete_column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     column = frame[name]
     if (missing := column.isna()).any():
         raise InputError(
-            f"Column {name!r} has missing values: {rows_of(column, missing)}. Fill them in, or "
+            f"Column {name!r} has missing values: {listed_rows(column, missing)}. Fill them in, or "
             f"remove those rows, for instance with .dropna(subset=[{name!r}])."
         )
     return column
@@ -55,13 +46,13 @@ def finite_numbers(column: pd.Series) -> Array:
     """The column as floats."""
     if (text := ~are_numbers(column)).any():
         raise InputError(
-            f"Column {column.name!r} needs numbers; got {rows_of(column, text)}. Convert them; "
+            f"Column {column.name!r} needs numbers; got {listed_rows(column, text)}. Convert them; "
             "bq.read_data reads numbers as people write them."
         )
     values = column.to_numpy(dtype=float, copy=True)
     if (infinite := np.isinf(values)).any():
         raise InputError(
-            f"Column {column.name!r} has infinite values: {rows_of(column, infinite)}. "
+            f"Column {column.name!r} has infinite values: {listed_rows(column, infinite)}. "
             "Correct them, or remove those rows."
         )
     return values
@@ -73,7 +64,7 @@ def fractions_of(column: pd.Series, percent: bool) -> tuple[Array, tuple[BayesUQ
     top = 100 if percent else 1
     if (outside := (values < 0) | (values > top)).any():
         raise InputError(
-            f"Yields in {name!r} must lie between 0 and {top}; got {rows_of(column, outside)}. "
+            f"Yields in {name!r} must lie between 0 and {top}; got {listed_rows(column, outside)}. "
             + _range_remedy(values, top)
         )
     if percent and values.max() <= 1:
@@ -105,9 +96,10 @@ def _fractions_among_percentages(column: pd.Series, values: Array) -> tuple[Baye
     doubtful = values <= _MAX_FRACTION if mostly else small
     note = AmbiguityWarning(
         f"percent=True was given, but {doubtful.sum()} of {len(values)} yields in {column.name!r} "
-        f"are at most {_MAX_FRACTION} and look like fractions: {rows_of(column, doubtful)}. They "
-        "were divided by 100, which can make a batch 100 times too large. Put all on one scale. "
-        "If they are such small percentages, confirm it by dividing the column by 100 yourself."
+        f"are at most {_MAX_FRACTION} and look like fractions: {listed_rows(column, doubtful)}. "
+        "They were divided by 100, which can make a batch 100 times too large. Put all on one "
+        "scale. If they are such small percentages, confirm it by dividing the column by 100 "
+        "yourself."
     )
     return (note,)
 
@@ -127,10 +119,11 @@ def inside_the_ends(
     found = f"{ends.sum()} of {len(values)} yields in {column.name!r} are exactly 0 or 1"
     if boundary is None:
         raise InputError(
-            f"{found}, which a beta distribution cannot produce: {rows_of(column, ends)}. Choose "
-            "a rule: boundary=0.005 moves them that far inside (take half the recording step, as a "
-            'fraction even for percentages), and boundary="squeeze" shrinks all yields toward 0.5. '
-            'boundary="drop" leaves the rows out, and so assumes that such runs will not recur.'
+            f"{found}, which a beta distribution cannot produce: {listed_rows(column, ends)}. "
+            "Choose a rule: boundary=0.005 moves them that far inside (take half the recording "
+            'step, as a fraction even for percentages), and boundary="squeeze" shrinks all yields '
+            'toward 0.5. boundary="drop" leaves the rows out, and so assumes that such runs will '
+            "not recur."
         )
     if boundary == "drop":
         values, kept, action = values[~ends], ~ends, "were left out"
@@ -141,7 +134,7 @@ def inside_the_ends(
         step = max(float(boundary), float(np.finfo(float).epsneg))
         values, action = np.where(ends, np.abs(values - step), values), f"were moved by {step:g}"
     note = RepairWarning(
-        f"{found} ({rows_of(column, ends)}), and {action}. Even one such yield can move the "
+        f"{found} ({listed_rows(column, ends)}), and {action}. Even one such yield can move the "
         "precision: compare the fit under another boundary rule."
     )
     return values, kept, (note,)

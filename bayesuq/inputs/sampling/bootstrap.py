@@ -15,11 +15,20 @@ SMOOTHING = 20
 MIN_RELIABLE = 5
 #: Resamples are made in blocks of so many numbers, which fit a processor's cache.
 _BLOCK_CELLS = 200_000
+#: After so many failed resamples for each draw, the few that fit describe no population.
+_MOST_TRIES = 100
 
 
 def resamples(data: Array, count: int, rng: np.random.Generator) -> Array:
     """``count`` resamples of the rows of ``data``, with replacement."""
     return data.take(rng.integers(len(data), size=(count, len(data))), axis=0)
+
+
+def row_counts(picks: Array, weights: Array | None = None) -> Array:
+    """How often each resample, a row of ``picks``, holds each observation."""
+    cells = (picks + picks.shape[1] * np.arange(len(picks))[:, None]).ravel()
+    flat = None if weights is None else weights.ravel()
+    return np.bincount(cells, flat, minlength=picks.size).reshape(picks.shape)
 
 
 def row_moments(samples: Array, ddof: int = 1) -> tuple[Array, Array]:
@@ -47,10 +56,10 @@ def until_valid(make: Callable[[int], Array], count: int, width: int) -> tuple[A
         kept.append(made[good])
         missing -= int(good.sum())
         redrawn += int((~good).sum())
-        if redrawn > 100 * count:
+        if redrawn > _MOST_TRIES * count:
             raise InputError(
-                "Fewer than 1 in 100 bootstrap resamples can be fitted: the data have too few "
-                'distinct values. Use method="bayes", or collect more data.'
+                f"Fewer than 1 in {_MOST_TRIES} bootstrap resamples can be fitted: the data have "
+                'too few distinct values. Use method="bayes", or collect more data.'
             )
     return np.concatenate(kept), redrawn
 
@@ -59,23 +68,29 @@ def resampling_warnings(
     observations: int, count: int, redrawn: int, *, censored: bool = False
 ) -> tuple[BayesUQWarning, ...]:
     """What a user must know about a bootstrap of this size."""
-    notes: list[BayesUQWarning] = []
-    what = "uncensored values" if censored else "observations"
-    flaw = "had too few uncensored values" if censored else "were constant"
-    if observations < MIN_RELIABLE:
-        notes.append(
-            SmallSampleWarning(
-                f"The bootstrap rests on {observations} {what}; below {MIN_RELIABLE} its "
-                'intervals can cover less often than stated. Use method="bayes", or add data.'
-            )
-        )
-    if redrawn:
-        notes.append(
-            RepairWarning(
-                f"{redrawn} of {count + redrawn} resamples ({redrawn / (count + redrawn):.1%}) "
-                f"{flaw} or matched no distribution, and were drawn again. Above about 5% "
-                'this narrows the interval: use method="bayes", or '
-                + ("add data." if censored else "record more digits.")
-            )
-        )
-    return tuple(notes)
+    if censored:
+        what, flaw, remedy = "uncensored values", "had too few uncensored values", "add data"
+    else:
+        what, flaw, remedy = "observations", "were constant", "record more digits"
+    notes = redrawn_warnings(count, redrawn, f"{flaw} or matched no distribution", remedy)
+    if observations >= MIN_RELIABLE:
+        return notes
+    message = (
+        f"The bootstrap rests on {observations} {what}; below {MIN_RELIABLE} its intervals can "
+        'cover less often than stated. Use method="bayes", or add data.'
+    )
+    return (SmallSampleWarning(message), *notes)
+
+
+def redrawn_warnings(
+    count: int, redrawn: int, flaw: str, remedy: str
+) -> tuple[BayesUQWarning, ...]:
+    """A warning if any resamples had this flaw, and were drawn again."""
+    if not redrawn:
+        return ()
+    message = (
+        f"{redrawn} of {count + redrawn} resamples ({redrawn / (count + redrawn):.1%}) {flaw}, and "
+        'were drawn again. Above about 5% this narrows the interval: use method="bayes", or '
+        f"{remedy}."
+    )
+    return (RepairWarning(message),)

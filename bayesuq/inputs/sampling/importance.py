@@ -27,6 +27,9 @@ _FIRST_POOL, _GROWTH, _MAX_POOL = 1.25, 1.2, 30
 _SEARCH_POINTS, _FITTING_POINTS = 150, 500
 #: Weights are flattened until this share of the points counts, enough to estimate a covariance.
 _MIN_EFFICIENCY = 0.1
+#: Each try cuts the weights' power by this factor, and at least so far that the log weights of
+#: the points that are wanted span this range.
+_POWER_CUT, _LOG_WEIGHT_RANGE = 0.7, 10
 #: A round changes a scale several times over, so these bridge a start that is wrong by 1e15.
 _SEARCH_ROUNDS = 80
 #: The search has arrived once the weights need no more flattening than this power, no direction
@@ -160,5 +163,5 @@ def _flattened(logs: Array) -> tuple[Array, float]:
     while _efficiency(weights := _normalised(power * logs)) < wanted:
         # The first cut is to the scale of the best points' differences, however vast.
         best = np.sort(logs[finite])[-int(wanted * len(logs)) - 1 :]
-        power = min(0.7 * power, 10 / np.ptp(best))
+        power = min(_POWER_CUT * power, _LOG_WEIGHT_RANGE / np.ptp(best))
     return weights, power

@@ -17,11 +17,18 @@ from ..._arrays import Array
 from ..base import LaplaceMoments
 from . import nuts
 
-_TILT = 0.05  # in posterior standard deviations
+#: The step in ``s``, which moves the maximum by this part of a posterior standard deviation.
+_TILT = 0.05
+#: The variance is a second difference, so Newton steps polish each maximum to full precision.
+_NEWTON_STEPS = 3
 
 
 def from_model(model: Any, names: Sequence[str]) -> LaplaceMoments:
-    """Tierney-Kadane moments with the derivatives that PyTensor takes of a PyMC model."""
+    """Tierney-Kadane moments with the derivatives that PyTensor takes of a PyMC model.
+
+    It serves the posteriors that have no closed form. Its mode is that of the density of the
+    model's unconstrained variables, so it differs from a closed form's by a term of order 1 / m.
+    """
     with nuts.quiet():
         evaluate, start = _compile(model, names)
     flat = np.zeros(len(names))
@@ -31,7 +38,7 @@ def from_model(model: Any, names: Sequence[str]) -> LaplaceMoments:
             lambda z: evaluate(z, tilt, weight)[:2], guess, jac=True, method="BFGS"
         )
         z = found.x
-        for _ in range(3):  # The variance is a second difference, so polish to full precision.
+        for _ in range(_NEWTON_STEPS):
             value, gradient, hessian, theta, jacobian = evaluate(z, tilt, weight)
             z = z - np.linalg.solve(hessian, gradient)
         normal = jacobian @ np.linalg.solve(hessian, jacobian.T)

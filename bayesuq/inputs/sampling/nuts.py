@@ -96,14 +96,12 @@ def sample(
     *,
     tune: int = 300,
     target_accept: float = 0.8,
-    **options: Any,
 ) -> Chains:
     """At least ``count`` posterior draws of the named variables.
 
     ``build()`` gives the model, and is called and compiled only once for each ``key``; ``data``
     replaces the model's ``pm.Data`` containers. No other Deterministic is stored. A fit that
     fails the checks is repeated once with smaller steps and longer chains before it is reported.
-    ``options`` go to nutpie.
     """
     pymc()
     with quiet():
@@ -130,7 +128,6 @@ def sample(
                     progress_bar=False,
                     save_warmup=False,
                     blocking=False,
-                    **options,
                 )
                 with waiting("Sampling by NUTS"):
                     trace = _finished(running)

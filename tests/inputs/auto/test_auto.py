@@ -113,9 +113,9 @@ def test_coordinates_are_the_expected_features_of_what_is_sampled(rng):
         row = one.draw(100, rng=1).values[:1]
         distribution = one.distribution(row[0])
         values, weights = (distribution.methods[key](None) for key in ("values", "weights"))
-        assert weights @ one.features(values) == pytest.approx(one.to_coordinates(row)[0])
+        assert weights @ one._features(values) == pytest.approx(one.to_coordinates(row)[0])
         assert distribution.mean == pytest.approx(one.derived(row)["mean"][0])
-        assert_mean(one.features(distribution.generate(rng, 20_000)), one.to_coordinates(row)[0])
+        assert_mean(one._features(distribution.generate(rng, 20_000)), one.to_coordinates(row)[0])
         assert one.distribution(one.estimate()).mean == pytest.approx(data.mean())
 
 

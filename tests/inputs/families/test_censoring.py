@@ -66,7 +66,7 @@ def test_large_samples_give_scipys_fit(kind, truth, fixed, convert, rng):
     boot = one.draw(200, method="bootstrap", rng=1).values
     assert (np.abs(one.estimate() - expected) < 0.02 * boot.std(axis=0)).all()
     assert (np.abs(np.median(boot, axis=0) - expected) < 0.35 * boot.std(axis=0)).all()
-    assert len(one.censoring.brief) < 60
+    assert len(one.censoring.condensed) < 60
     if kind in (bq.Gamma, bq.LogNormal):  # Each further graph takes a second to build.
         bayes = one.draw(400, rng=1).values
         assert (np.abs(np.median(bayes, axis=0) - expected) < 0.3 * bayes.std(axis=0)).all()

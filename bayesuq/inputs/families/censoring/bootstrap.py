@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import interpolate
@@ -18,7 +18,15 @@ from scipy import interpolate
 from ...._arrays import Array
 from ...sampling.bootstrap import smoothing
 from .bounds import Bounds
-from .likelihood import Height, Peaks, climb, has_maximum, height_of, log_chances
+from .likelihood import (
+    LogLikelihood,
+    Maxima,
+    has_maximum,
+    log_chances,
+    log_likelihood_at,
+    maximise,
+    of_one_sample,
+)
 
 if TYPE_CHECKING:
     from ..family import Family
@@ -37,38 +45,40 @@ _ROOTS = np.linspace(-6, 6, 49)
 def resampler(
     family: Family,
     bounds: Bounds,
-    brief: Bounds,
-    peak: Peaks,
+    condensed: Bounds,
+    maximum: Maxima,
     default: bool,
     rng: np.random.Generator,
 ) -> tuple[Callable[[int], Array], int]:
     """A function that makes so many draws, NaN where it fails, and the width of a resample.
 
     The ``default`` smooths the resamples, and goes through the roots. Otherwise a draw is a plain
-    resample's maximum. ``brief`` are the bounds, condensed.
+    resample's maximum. ``condensed`` stands in for ``bounds`` in the real likelihood.
     """
-
     pool = Bounds.join(map(_grouped, bounds.by_kind().values()))
-    free = peak.coordinates.shape[1]
+    free = maximum.coordinates.shape[1]
     with np.errstate(all="ignore"):
         if default:
-            pool = _smoothed(family, pool, family.constrain(*peak.coordinates[0]), rng)
-            at_roots = _inverse_roots(family, height_of(family, brief), peak)
-        truth = climb(family, height_of(family, pool), peak.coordinates, free).coordinates
+            pool = _smoothed(family, pool, family.constrain(*maximum.coordinates[0]), rng)
+            at_roots = _inverse_roots(family, condensed, maximum)
+        truth = maximise(family, of_one_sample(family, pool), maximum.coordinates, free).coordinates
 
     def make(count: int) -> Array:
-        counts, luck = _stratified(pool, count, rng) if default else (_plain(pool, count, rng), 1)
-        weights = counts * luck
+        if default and not pool.measured.all():
+            counts, weights = _stratified(pool, count, rng)
+        else:
+            counts = weights = _plain(pool, count, rng)
         usable, values = has_maximum(family, pool, counts), np.full((count, free), np.nan)
         if not usable.any():
             return values
-        height, start = _heights(family, pool, weights[usable]), truth.repeat(usable.sum(), axis=0)
+        log_likelihood = _of_resamples(family, pool, weights[usable])
+        start = truth.repeat(usable.sum(), axis=0)
         if default:
-            values[usable] = at_roots(_roots(family, height, start))
+            values[usable] = at_roots(_roots(family, log_likelihood, start))
         else:
-            found = climb(family, height, start, free)
-            moved = found.coordinates - truth + peak.coordinates
-            values[usable] = np.where(np.isfinite(found.heights)[:, None], moved, np.nan)
+            found = maximise(family, log_likelihood, start, free)
+            moved = found.coordinates - truth + maximum.coordinates
+            values[usable] = np.where(np.isfinite(found.values)[:, None], moved, np.nan)
         values = np.column_stack(family.constrain(*values.T))
         return np.where(family.valid(*values.T)[:, None], values, np.nan)
 
@@ -80,21 +90,19 @@ def _plain(pool: Bounds, count: int, rng: np.random.Generator) -> Array:
     return rng.multinomial(round(pool.weights.sum()), pool.weights / pool.weights.sum(), count)
 
 
-def _stratified(pool: Bounds, count: int, rng: np.random.Generator) -> tuple[Array, Any]:
-    """Resamples that all have as many measured values as the data, and a weight for each value.
+def _stratified(pool: Bounds, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Resamples that all have as many measured values as the data: their counts and weights.
 
     Plain resamples of three failures often hold too few to fit, and dropping those would cut a tail
     off the draws. So the measured and the censored are resampled apart, and the chance in their
     numbers comes from a gamma weight with a count's mean and variance.
     """
-    if pool.measured.all():
-        return _plain(pool, count, rng), 1
-    counts, luck = np.empty((2, count, len(pool)))
+    counts, factors = np.empty((2, count, len(pool)))
     for stratum in (pool.measured, ~pool.measured):
         size = pool.weights[stratum].sum()
         counts[:, stratum] = _plain(pool[stratum], count, rng)
-        luck[:, stratum] = rng.gamma(size, 1 / size, (count, 1))
-    return counts, luck
+        factors[:, stratum] = rng.gamma(size, 1 / size, (count, 1))
+    return counts, counts * factors
 
 
 def _grouped(part: Bounds) -> Bounds:
@@ -110,7 +118,9 @@ def _grouped(part: Bounds) -> Bounds:
     return Bounds(low, high, weights)
 
 
-def _smoothed(family: Family, pool: Bounds, theta: tuple, rng: np.random.Generator) -> Bounds:
+def _smoothed(
+    family: Family, pool: Bounds, theta: tuple[float, ...], rng: np.random.Generator
+) -> Bounds:
     """The pool, with part of the measured values' weight moved to values of the fitted family."""
     measured, levels = pool[pool.measured], (np.arange(_LEVELS) + 0.5) / _LEVELS
     seen = np.cumsum(_chance_of_measuring(family, pool, theta, levels))
@@ -126,16 +136,18 @@ def _smoothed(family: Family, pool: Bounds, theta: tuple, rng: np.random.Generat
     return Bounds.join([Bounds(pool.low, pool.high, kept), fresh.opened(family.support)])
 
 
-def _chance_of_measuring(family: Family, pool: Bounds, theta: tuple, levels: Array) -> Array:
+def _chance_of_measuring(
+    family: Family, pool: Bounds, theta: tuple[float, ...], levels: Array
+) -> Array:
     """The chance that the fitted value at each level would have escaped censoring.
 
     A bound takes its share of the observations evenly from all values beyond it.
     """
     ends = pool.mapped(lambda x: family.evaluate("cdf", x, theta))
     open_ended, measured = ends[~pool.measured], ends[pool.measured]
-    hidden = (levels[:, None] > open_ended.low) & (levels[:, None] < open_ended.high)
+    beyond = (levels[:, None] > open_ended.low) & (levels[:, None] < open_ended.high)
     widths = np.maximum(open_ended.high - open_ended.low, 1 / len(levels))
-    chance = np.maximum(1 - hidden @ (open_ended.weights / widths) / pool.weights.sum(), 0)
+    chance = np.maximum(1 - beyond @ (open_ended.weights / widths) / pool.weights.sum(), 0)
     # Beyond a bound that no measured value passes, as at the end of a test, none can be seen.
     masks = pool.masks()
     if (last := ends.low[masks["above"]].max(initial=0)) >= measured.high.max():
@@ -145,11 +157,11 @@ def _chance_of_measuring(family: Family, pool: Bounds, theta: tuple, levels: Arr
     return np.asarray(chance)
 
 
-def _heights(family: Family, pool: Bounds, weights: Array) -> Height:
-    """The `Height` of resamples, a row of weights each. Most weights are zero, and are skipped."""
+def _of_resamples(family: Family, pool: Bounds, weights: Array) -> LogLikelihood:
+    """That of resamples, a row of weights each. Most weights are zero, and are skipped."""
     parts = [(k, pool[mask], weights[:, mask]) for k, mask in pool.masks().items() if mask.any()]
 
-    def height(samples: Array, coordinates: Array) -> Array:
+    def log_likelihood(samples: Array, coordinates: Array) -> Array:
         theta, total = family.constrain(*coordinates.T), np.zeros(len(samples))
         for kind, part, counts in parts:
             row, column = np.nonzero((counts > 0)[samples])
@@ -158,38 +170,39 @@ def _heights(family: Family, pool: Bounds, weights: Array) -> Height:
             total += np.bincount(row, each * counts[samples[row], column], len(samples))
         return total
 
-    return height
+    return log_likelihood
 
 
 def _signed_root(offset: Array, fall: Array) -> Array:
     return np.asarray(np.sign(offset) * np.sqrt(2 * np.maximum(fall, 0)))
 
 
-def _roots(family: Family, height: Height, truth: Array) -> Array:
+def _roots(family: Family, log_likelihood: LogLikelihood, truth: Array) -> Array:
     """Each resample's signed root at the truth, for each coordinate given the later ones."""
-    at, heights, roots = truth, height(np.arange(len(truth)), truth), np.empty(truth.shape)
+    at, roots = truth, np.empty(truth.shape)
+    values = log_likelihood(np.arange(len(truth)), truth)
     for j in range(truth.shape[1]):
-        found = climb(family, height, at, j + 1)
-        roots[:, j] = _signed_root(truth[:, j] - found.coordinates[:, j], found.heights - heights)
-        at, heights = found.coordinates, found.heights
+        found = maximise(family, log_likelihood, at, j + 1)
+        roots[:, j] = _signed_root(truth[:, j] - found.coordinates[:, j], found.values - values)
+        at, values = found.coordinates, found.values
     return roots
 
 
-def _inverse_roots(family: Family, height: Height, peak: Peaks) -> Callable[[Array], Array]:
+def _inverse_roots(family: Family, bounds: Bounds, maximum: Maxima) -> Callable[[Array], Array]:
     """The function from rows of signed roots to the coordinates at which the data have them."""
     # Condensed values give the log-likelihood only up to a constant.
-    peak = replace(peak, heights=height(np.zeros(1), peak.coordinates))
-    if peak.coordinates.shape[1] == 1:
-        table = _locations(height, peak)[0]
+    maximum = replace(maximum, values=log_likelihood_at(family, bounds, maximum.coordinates))
+    if maximum.coordinates.shape[1] == 1:
+        table = _locations(family, bounds, maximum)[0]
         return lambda roots: np.interp(roots, _ROOTS, table, np.nan, np.nan)
-    covariance = peak.covariances[0]
-    start = peak.coordinates + _SPREADS[:, None] * covariance[1] / np.sqrt(covariance[1, 1])
-    profile = climb(family, height, start, 1)
-    spread_roots = _signed_root(_SPREADS, peak.heights - profile.heights)
+    covariance = maximum.covariances[0]
+    start = maximum.coordinates + _SPREADS[:, None] * covariance[1] / np.sqrt(covariance[1, 1])
+    profile = maximise(family, of_one_sample(family, bounds), start, 1)
+    spread_roots = _signed_root(_SPREADS, maximum.values - profile.values)
     kept = _rising(spread_roots)
     spreads = start[kept, 1]
     location = interpolate.RegularGridInterpolator(
-        (spreads, _ROOTS), _locations(height, profile)[kept], bounds_error=False
+        (spreads, _ROOTS), _locations(family, bounds, profile)[kept], bounds_error=False
     )
 
     def inverse(roots: Array) -> Array:
@@ -199,12 +212,13 @@ def _inverse_roots(family: Family, height: Height, peak: Peaks) -> Callable[[Arr
     return inverse
 
 
-def _locations(height: Height, peaks: Peaks) -> Array:
-    """For each peak, the first coordinate at each of `_ROOTS`, the others being fixed."""
-    points = peaks.coordinates[:, None].repeat(len(_LOCATIONS), axis=1)
-    points[..., 0] += np.sqrt(peaks.covariances[:, 0]) * _LOCATIONS
+def _locations(family: Family, bounds: Bounds, maxima: Maxima) -> Array:
+    """For each maximum, the first coordinate at each of `_ROOTS`, the others being fixed."""
+    points = maxima.coordinates[:, None].repeat(len(_LOCATIONS), axis=1)
+    points[..., 0] += np.sqrt(maxima.covariances[:, 0]) * _LOCATIONS
     flat = points.reshape(-1, points.shape[2])
-    falls = peaks.heights[:, None] - height(flat, flat).reshape(len(points), -1)
+    around = log_likelihood_at(family, bounds, flat).reshape(len(points), -1)
+    falls = maxima.values[:, None] - around
     table = np.full((len(points), len(_ROOTS)), np.nan)
     for i, roots in enumerate(_signed_root(_LOCATIONS, falls)):
         if (kept := _rising(roots)).any():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...._arrays import Array, stream
+from ...checks import step_of_ties
 from .bounds import Bounds
 
 if TYPE_CHECKING:
@@ -64,9 +65,8 @@ def completed(family: Family, bounds: Bounds, theta: Array) -> Array:
     data are silent they agree with the fit, so only what was seen can count against it.
     """
     exact = np.sort(bounds.low[bounds.masks()["exact"]])
-    steps = np.diff(exact)
-    if (steps == 0).any() and steps.any():  # Ties show a rounding that was not declared.
-        bounds = bounds.rounded(steps[steps > 0].min())
+    if step := step_of_ties(exact):  # Ties show a rounding that was not declared.
+        bounds = bounds.rounded(step)
     lowest, highest = np.nextafter(family.support, family.support[::-1])
     ends = bounds.mapped(lambda x: family.evaluate("cdf", x, theta))
     levels = ends.low + stream(0, "complete").random(len(bounds)) * (ends.high - ends.low)

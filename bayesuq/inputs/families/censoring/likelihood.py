@@ -31,7 +31,7 @@ _FLATTEST = 1e-8
 _FIRST_STEP = 0.2
 
 #: The log-likelihood of the samples with these numbers, each at its own row of coordinates.
-Height = Callable[[Array, Array], Array]
+LogLikelihood = Callable[[Array, Array], Array]
 
 
 def log_chances(family: Family, kind: str, low: Array, high: Array, theta: Any) -> Array:
@@ -67,63 +67,68 @@ def _in_tail(family: Family, kind: str, low: Array, high: Array, theta: Any) -> 
     return np.where(near - far > _CANCELLED, near + np.log(-np.expm1(far - near)), straight)
 
 
-def height_of(family: Family, bounds: Bounds) -> Height:
-    """The `Height` of one set of observations, whatever the sample's number."""
+def log_likelihood_at(family: Family, bounds: Bounds, coordinates: Array) -> Array:
+    """The log-likelihood of one set of observations, at each row of coordinates."""
     parts = bounds.by_kind()
 
-    def block(coordinates: Array) -> Array:
-        theta = [one[:, None] for one in family.constrain(*coordinates.T)]
-        return np.sum(
-            [log_chances(family, k, p.low, p.high, theta) @ p.weights for k, p in parts.items()], 0
-        )
+    def block(rows: slice) -> Array:
+        theta = [one[:, None] for one in family.constrain(*coordinates[rows].T)]
+        each = [log_chances(family, k, p.low, p.high, theta) @ p.weights for k, p in parts.items()]
+        return np.sum(each, axis=0)
 
-    return lambda _, coordinates: np.concatenate(
-        [block(coordinates[rows]) for rows in chunks(len(coordinates), len(bounds))]
-    )
+    return np.concatenate([block(rows) for rows in chunks(len(coordinates), len(bounds))])
+
+
+def of_one_sample(family: Family, bounds: Bounds) -> LogLikelihood:
+    """The `LogLikelihood` in which every sample is these observations."""
+    return lambda _, coordinates: log_likelihood_at(family, bounds, coordinates)
 
 
 @dataclass(frozen=True, eq=False)
-class Peaks:
-    """For each sample, the coordinates of its maximum, the height there, and the covariance
-    that the curvature implies for the coordinates that were free."""
+class Maxima:
+    """For each sample: the ``coordinates`` of its maximum, the log-likelihood's ``values`` there,
+    and the ``covariances`` that the curvature implies for the coordinates that were free."""
 
     coordinates: Array
-    heights: Array
+    values: Array
     covariances: Array
 
 
-def climb(family: Family, height: Height, start: Array, free: int) -> Peaks:
+def maximise(family: Family, log_likelihood: LogLikelihood, start: Array, free: int) -> Maxima:
     """Newton's method on the first ``free`` coordinates, from a start for each sample.
 
-    The height is NaN for a sample whose search fails.
+    The log-likelihood is NaN for a sample whose search fails.
     """
     at, active = start.copy(), np.arange(len(start))
-    heights, covariances = height(active, at), np.full((len(at), free, free), np.nan)
+    values, covariances = log_likelihood(active, at), np.full((len(at), free, free), np.nan)
     for _ in range(_MOVES):
         if not len(active):
             break
         scale = np.ones((len(active), at.shape[1]))
         scale[:, 0] = family.standard_error(*family.constrain(*at[active].T))
-        slope, inverse = _derivatives(height, active, at[active], heights[active], scale, free)
+        slope, inverse = _derivatives(
+            log_likelihood, active, at[active], values[active], scale, free
+        )
         covariances[active] = inverse * scale[:, :free, None] * scale[:, None, :free]
         move = np.einsum("sij,sj->si", inverse, slope)
         gain = (move * slope).sum(axis=1) / 2
-        heights[active[~np.isfinite(gain)]] = np.nan
+        values[active[~np.isfinite(gain)]] = np.nan
         move /= np.maximum(np.linalg.norm(move, axis=1, keepdims=True) / _LONGEST_MOVE, 1)
         move = np.pad(move, ((0, 0), (0, at.shape[1] - free))) * scale
-        active = _moved(height, active[gain > _GAIN], move[gain > _GAIN], at, heights)
-    heights[active] = np.nan
-    return Peaks(at, heights, covariances)
+        active = _moved(log_likelihood, active[gain > _GAIN], move[gain > _GAIN], at, values)
+    values[active] = np.nan
+    return Maxima(at, values, covariances)
 
 
 def _derivatives(
-    height: Height, samples: Array, at: Array, middle: Array, scale: Array, free: int
+    log_likelihood: LogLikelihood, samples: Array, at: Array, middle: Array, scale: Array, free: int
 ) -> tuple[Array, Array]:
     """The slope, and the inverse of the curvature made positive, in units of the scale."""
     axes, pairs = np.eye(at.shape[1])[:free], list(itertools.combinations(range(free), 2))
     offsets = np.array([*axes, *-axes, *(axes[i] + axes[j] for i, j in pairs)])
     points = (at + _STEP * offsets[:, None] * scale).reshape(-1, at.shape[1])
-    rises = (height(np.tile(samples, len(offsets)), points).reshape(len(offsets), -1) - middle).T
+    around = log_likelihood(np.tile(samples, len(offsets)), points)
+    rises = (around.reshape(len(offsets), -1) - middle).T
     up, down = rises[:, :free], rises[:, free : 2 * free]
     curvature = (up + down)[:, :, None] * np.eye(free)
     for k, (i, j) in enumerate(pairs, 2 * free):
@@ -134,17 +139,19 @@ def _derivatives(
     return np.where(finite[:, None], up - down, np.nan) / (2 * _STEP), inverse
 
 
-def _moved(height: Height, samples: Array, move: Array, at: Array, heights: Array) -> Array:
-    """Make each move, halved until it gains, in ``at`` and ``heights``. Give those that did."""
+def _moved(
+    log_likelihood: LogLikelihood, samples: Array, move: Array, at: Array, values: Array
+) -> Array:
+    """Make each move, halved until it gains, in ``at`` and ``values``. Give those that did."""
     waiting = np.ones(len(samples), dtype=bool)
     for halvings in range(_HALVINGS):
         if not waiting.any():
             break
         rows = samples[waiting]
         tried = at[rows] + move[waiting] / 2**halvings
-        found = height(rows, tried)
-        better = (found > heights[rows]) & np.isfinite(found)
-        at[rows[better]], heights[rows[better]] = tried[better], found[better]
+        found = log_likelihood(rows, tried)
+        better = (found > values[rows]) & np.isfinite(found)
+        at[rows[better]], values[rows[better]] = tried[better], found[better]
         waiting[waiting] = ~better
     return samples[~waiting]
 
@@ -155,24 +162,24 @@ def has_maximum(family: Family, bounds: Bounds, weights: Array) -> Array:
     return np.asarray(enough & ((bounds.gap(weights) > 0) | (len(family.parameters) == 1)))
 
 
-def peak_of(family: Family, bounds: Bounds, start: Array) -> Peaks | None:
+def maximum_of(family: Family, bounds: Bounds, start: Array) -> Maxima | None:
     """The maximum likelihood from these parameters on; None if there is no smooth maximum."""
     if not (family.regular and has_maximum(family, bounds, bounds.weights)):
         return None
     with np.errstate(all="ignore"):
         origin = family.to_coordinates(start[None])
-        found = climb(family, height_of(family, bounds), origin, origin.shape[1])
-    return found if np.isfinite(found.heights[0]) else None
+        found = maximise(family, of_one_sample(family, bounds), origin, origin.shape[1])
+    return found if np.isfinite(found.values[0]) else None
 
 
 def searched(family: Family, bounds: Bounds, start: Array) -> tuple[Array, float]:
     """The parameters and log-likelihood at the maximum, by a search that needs no derivatives."""
-    origin, height = family.to_coordinates(start[None]), height_of(family, bounds)
+    origin = family.to_coordinates(start[None])
     scale = np.full(origin.shape[1], _FIRST_STEP)
     scale[0] *= family.standard_error(*start)
 
     def loss(move: Array) -> float:
-        total = -float(height(move, origin + scale * move)[0])
+        total = -float(log_likelihood_at(family, bounds, origin + scale * move)[0])
         return total if np.isfinite(total) else 1e300
 
     simplex = np.vstack([np.zeros(len(scale)), np.eye(len(scale))])

@@ -9,7 +9,7 @@ import numpy as np
 from ...._arrays import Array
 from .. import condensing
 from .bounds import Bounds
-from .likelihood import Peaks, height_of
+from .likelihood import Maxima, log_likelihood_at
 
 if TYPE_CHECKING:
     from ..family import Family
@@ -91,26 +91,26 @@ def _log_between(family: Family, pm: Any, low: Any, high: Any, theta: tuple[Any,
     return math.switch(near - far > _CANCELLED, difference, straight)
 
 
-def condensed(family: Family, bounds: Bounds, peak: Peaks | None) -> Bounds:
-    """As few weighted observations as have the likelihood of all, around its ``peak``."""
-    if peak is None:
+def condensed(family: Family, bounds: Bounds, maximum: Maxima | None) -> Bounds:
+    """As few weighted observations as have the likelihood of all, around its ``maximum``."""
+    if maximum is None:
         return bounds
     with np.errstate(all="ignore"):
-        bounds = _narrow_as_exact(family, bounds, peak)
+        bounds = _narrow_as_exact(family, bounds, maximum)
         parts = bounds.by_kind()
-        brief = Bounds.join(_few(family, kind, part) for kind, part in parts.items())
-        if len(brief) == len(bounds):
+        few = Bounds.join(_few(family, kind, part) for kind, part in parts.items())
+        if len(few) == len(bounds):
             return bounds
-        reach = _CHECKED * np.linalg.cholesky(peak.covariances[0]).T
-        points = peak.coordinates + np.vstack([reach, -reach])
-        full, short = (height_of(family, one)(points, points) for one in (bounds, brief))
-    return brief if np.abs(full - short).max() < _TOLERANCE else bounds
+        reach = _CHECKED * np.linalg.cholesky(maximum.covariances[0]).T
+        points = maximum.coordinates + np.vstack([reach, -reach])
+        full, short = (log_likelihood_at(family, one, points) for one in (bounds, few))
+    return few if np.abs(full - short).max() < _TOLERANCE else bounds
 
 
-def _narrow_as_exact(family: Family, bounds: Bounds, peak: Peaks) -> Bounds:
+def _narrow_as_exact(family: Family, bounds: Bounds, maximum: Maxima) -> Bounds:
     """Taking a width w for exact adds w**2 / 12 to a variance, whose error is sqrt(2 / m)."""
     middle, (lowest, highest) = bounds.points(), family.support
-    sd = family.moments(*family.constrain(*peak.coordinates[0]))[1]
+    sd = family.moments(*family.constrain(*maximum.coordinates[0]))[1]
     scale = np.minimum(sd, np.minimum(middle - lowest, highest - middle))
     bias = ((bounds.high - bounds.low) / scale) ** 2 / 12 * np.sqrt(bounds.weights.sum() / 2)
     narrow = bounds.masks()["between"] & (bias < _NEGLIGIBLE_BIAS)

@@ -51,30 +51,30 @@ class CensoredSample:
             return self.family.match_rows(self.rough[None], efficient=True)[0]
 
     @cached_property
-    def peak(self) -> likelihood.Peaks | None:
+    def maximum(self) -> likelihood.Maxima | None:
         """The maximum of the likelihood, if it has a smooth one."""
-        return likelihood.peak_of(self.family, self.distinct, self._start)
+        return likelihood.maximum_of(self.family, self.distinct, self._start)
 
     def has_fit(self) -> bool:
         """Whether the data alone give an estimate."""
         if self.family.regular:
-            return self.peak is not None
+            return self.maximum is not None
         return bool(likelihood.has_maximum(self.family, self.bounds, self.bounds.weights))
 
     @cached_property
     def estimate(self) -> Array:
         """The parameters of maximum likelihood, or rough ones if there is no maximum."""
         family = self.family
-        if self.peak is not None:
-            return family.from_coordinates(self.peak.coordinates)[0]
+        if self.maximum is not None:
+            return family.from_coordinates(self.maximum.coordinates)[0]
         if self.has_fit():
             return likelihood.searched(family, self.distinct, family.starting_point())[0]
         return self._start
 
     @cached_property
-    def brief(self) -> Bounds:
+    def condensed(self) -> Bounds:
         """Few weighted ranges with the likelihood of all, around its maximum."""
-        return model.condensed(self.family, self.distinct, self.peak)
+        return model.condensed(self.family, self.distinct, self.maximum)
 
     @cached_property
     def completed(self) -> Array:

@@ -26,7 +26,6 @@ def inverse_slopes(expected: Callable[[Array], Array], centre: Array, errors: Ar
         slopes = np.stack([expected(centre + s) - expected(centre - s) for s in steps], axis=-1)
     slopes[~np.isfinite(slopes).all(axis=(1, 2))] = 0.0
     sizes = np.abs(slopes).max(axis=(0, 2))
-    moves = (
-        sizes > _NEGLIGIBLE * sizes.max()
-    )  # Kept exactly zero, since such a term is used otherwise.
-    return errors[:, None] * np.linalg.pinv(slopes / (2 * _STEP)) * moves
+    moving = sizes > _NEGLIGIBLE * sizes.max()
+    # The others get an exact zero, by which later stages know that they only remove noise.
+    return errors[:, None] * np.linalg.pinv(slopes / (2 * _STEP)) * moving
