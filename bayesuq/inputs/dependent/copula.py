@@ -151,11 +151,14 @@ class Copula(Input):
             return self._posterior(count, procedure, rng)
         values, redrawn = self._resample(count, rng, efficient=procedure.studentised_bootstrap)
         notes = bootstrap.resampling_warnings(self.observations, count, redrawn)
-        for one, columns in zip(self.marginals.values(), self._columns, strict=False):
+        for (name, one), columns in zip(self.marginals.items(), self._columns, strict=False):
             matched = one.limits() == one.support and one.censoring is None
             if procedure.studentised_bootstrap or not matched:
                 # The marginal's own draws, in the resampled rows' order.
-                own = one.sample_parameters(count, method, procedure, rng).values
+                draws = one.sample_parameters(count, method, procedure, rng)
+                if one.censoring is not None:  # The number of rows overstates what it rests on.
+                    notes += tuple(about(f"Marginal {name!r}", draws.warnings))
+                own = draws.values
                 target = one.to_coordinates(values[:, columns])
                 values[:, columns] = own[coupling.matching_order(one.to_coordinates(own), target)]
         values[:, self._columns[-1]], repaired = _repaired(values[:, self._columns[-1]])

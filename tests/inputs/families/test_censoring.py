@@ -128,6 +128,30 @@ def test_limits_and_bounds_both_hold_a_range():
         assert 0 <= low.min() < low.max() <= 0.2 and 0.9 < high.min() < high.max() <= 1
 
 
+@pytest.mark.parametrize("kind", [bq.Uniform, bq.Triangular])
+def test_the_ends_of_censored_values_have_the_posterior_of_a_grid(kind):
+    exact, above, below = [3.1, 4.0, 4.4, 5.2, 5.9, 6.3, 4.8, 3.6], [5.0, 6.5, 6.5], [3.0, 4.2]
+    side = np.repeat([0, 1, -1], [8, 3, 2])
+    draws = kind(exact + above + below, censored=side > 0, below=side < 0).draw(rng=1)
+
+    gaps = np.geomspace(1e-3, 200, 70)
+    left, right, peak = np.meshgrid(gaps, gaps, (np.arange(20) + 0.5) / 20)
+    low, width = 3.0 - left[..., None], 3.5 + (left + right)[..., None]
+    shape = () if kind is bq.Uniform else (peak[..., None],)
+    truth = (stats.triang if shape else stats.uniform)(*shape, low, width)
+    chances = np.concatenate([truth.pdf(exact), truth.sf(above), truth.cdf(below)], axis=-1)
+    # The prior is flat in the position and the log width, and the grid is even in the log gaps.
+    weights = chances.prod(axis=-1) / width[..., 0] * left * right
+    found = [3.0 - draws.values[:, 0], draws.values[:, -1] - 6.5]
+    pairs = [(np.log(one), np.log(gap)) for one, gap in zip(found, (left, right), strict=True)]
+    if shape:
+        pairs.append(((draws.values[:, 1] - draws.values[:, 0]) / (3.5 + sum(found)), peak))
+    for drawn, on_grid in pairs:
+        for power in (1, 2):
+            expected = np.average(on_grid**power, weights=weights)
+            assert abs(np.mean(drawn**power) - expected) < 4 * stats.sem(drawn**power)
+
+
 def test_a_prior_stands_in_for_failures():
     prior = bq.Prior("Gamma", alpha=2, beta=100)
     one = bq.Exponential([50, 50, 50], censored=[True] * 3, prior=prior)
@@ -211,6 +235,14 @@ def test_a_copula_takes_one_common_limit(rng):
         assert (np.abs(values.mean(axis=0) - truth) < 3 * values.std(axis=0)).all()
     with pytest.raises(bq.InputError, match="'a'.*ranks"):
         bq.Copula({"a": bq.Normal(a, censored=z[:, 1] > 0), "b": b}).validate()
+
+
+def test_a_copulas_bootstrap_warns_of_a_marginal_with_few_failures():
+    hours, load = np.minimum(np.arange(1.0, 21), 4), np.sin(np.arange(20))
+    pair = bq.Copula({"life": bq.Exponential(hours, censored=hours == 4), "load": bq.Normal(load)})
+    with pytest.warns(bq.BayesUQWarning) as caught:
+        pair.draw(100, method="bootstrap", rng=1)
+    assert any("'life'" in str(w.message) and "3 uncensored" in str(w.message) for w in caught)
 
 
 def test_a_further_observation_is_censored_like_the_others():
