@@ -76,6 +76,15 @@ def _series(column: Any) -> pd.Series:
     return pd.Series(column.to_numpy() if plain else column.to_list(), name=column.name)
 
 
+def row_count(data: Any) -> int:
+    """How many rows a `snapshot` seems to have. The data are unchecked, so this never fails."""
+    rows = next(iter(data.values()), ()) if isinstance(data, dict) else data
+    try:
+        return len(rows)
+    except TypeError:
+        return 0
+
+
 def is_number(value: object) -> bool:
     """Whether a value is a real number. A database's Decimal is; NumPy's timedelta only says so."""
     return isinstance(value, numbers.Real | Decimal) and not isinstance(value, np.timedelta64)

@@ -15,7 +15,7 @@ from ..procedures import Procedure
 from . import checks, validation, weighting
 from .arguments import explained_without_family
 from .base import Distribution, Draws, Fitted, Input
-from .containers import snapshot
+from .containers import row_count, snapshot
 
 #: Fewer observations show too little of the tails for the intervals to cover as stated.
 MIN_RELIABLE = 20
@@ -54,9 +54,7 @@ class Empirical(Input):
         self.given = snapshot(data)
 
     def __repr__(self) -> str:
-        given = self.given
-        rows = next(iter(given.values()), ()) if isinstance(given, dict) else given
-        return f"Empirical({np.shape(rows)[0] if np.ndim(rows) else 0} observations)"
+        return f"Empirical({row_count(self.given)} observations)"
 
     @cached_property
     def table(self) -> tuple[list[str], Array]:

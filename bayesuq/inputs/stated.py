@@ -11,6 +11,7 @@ from scipy import special
 from .._arrays import Array, fraction
 from ..errors import InputError
 from .containers import is_number
+from .validation import limits_of
 
 Quantiles = Callable[[Array], Array]
 #: The two sides of an interval count as equal if they differ by less than this part of its width.
@@ -59,7 +60,7 @@ def of_interval(estimate: Any, interval: Any, level: Any, within: Any) -> Quanti
     for two. With no limits given, a skewed interval gets the one limit that makes it symmetric on
     a log scale. That is 0 for a ratio whose interval was computed on that scale.
     """
-    low, high = _pair("interval", interval)
+    low, high = _ends(interval)
     if not np.isfinite([low, high]).all():
         raise InputError(f"Uncertain needs an interval with finite ends; got {interval!r}.")
     if estimate is not None and not (is_number(estimate) and low < float(estimate) < high):
@@ -67,7 +68,9 @@ def of_interval(estimate: Any, interval: Any, level: Any, within: Any) -> Quanti
             f"With interval=, Uncertain needs an estimate strictly between {low:g} and {high:g}; "
             f"got {estimate!r:.80}. A distribution needs no interval."
         )
-    limits = _implied_limits(estimate, low, high) if within is None else _pair("within", within)
+    limits = (
+        _implied_limits(estimate, low, high) if within is None else limits_of("Uncertain", within)
+    )
     if not (limits[0] < low and high < limits[1]):
         raise InputError(
             f"Uncertain needs an interval strictly inside within={within!r}; got {interval!r}. If "
@@ -86,10 +89,10 @@ def of_interval(estimate: Any, interval: Any, level: Any, within: Any) -> Quanti
     return quantiles
 
 
-def _pair(setting: str, value: Any) -> tuple[float, float]:
-    ends = list(value) if np.iterable(value) else []
+def _ends(interval: Any) -> tuple[float, float]:
+    ends = list(interval) if np.iterable(interval) else []
     if len(ends) != 2 or not all(map(is_number, ends)) or not ends[0] < ends[1]:
-        raise InputError(f"{setting} must be two numbers, the lower first; got {value!r:.80}.")
+        raise InputError(f"interval must be two numbers, the lower first; got {interval!r:.80}.")
     return float(ends[0]), float(ends[1])
 
 

@@ -15,6 +15,7 @@ from . import stated
 from .arguments import explained_for_one_number
 from .base import Distribution, Draws, Input, constant
 from .containers import is_number
+from .validation import limits_of
 
 #: A saved study holds so many quantiles in place of the distribution: a study's usual draws.
 _TABLE = 4000
@@ -45,7 +46,7 @@ class Uncertain(Input):
         The probability of ``interval``.
     within : (float, float), optional
         With ``interval``, limits that the number cannot pass: ``(0, 1)`` for a probability,
-        ``(0, np.inf)`` for a ratio or a cost.
+        ``(0, None)`` for a ratio or a cost.
     observations : int, optional
         How many observations the belief is worth, such as the patients in the trial. The value
         of more data and a data plan need it; the interval does not.
@@ -67,7 +68,7 @@ class Uncertain(Input):
         *,
         interval: tuple[float, float] | None = None,
         level: float = 0.95,
-        within: tuple[float, float] | None = None,
+        within: tuple[float | None, float | None] | None = None,
         observations: int | None = None,
     ) -> None:
         self._value, self._interval, self._level, self._within = value, interval, level, within
@@ -90,7 +91,7 @@ class Uncertain(Input):
             words = [] if self._value is None else [str(self._value)]
             words.append(f"interval={tuple(map(float, self._interval))}, level={self._level}")
             if self._within is not None:
-                words.append(f"within={tuple(map(float, self._within))}")
+                words.append(f"within={limits_of('Uncertain', self._within)}")
             return quantiles, ", ".join(words)
         if self._value is None or is_number(self._value):
             raise InputError(

@@ -145,6 +145,19 @@ def table_of(label: str, data: Any) -> tuple[list[str], Array]:
     return list(values), np.column_stack(list(values.values()))
 
 
+def limits_of(label: str, within: Any) -> tuple[float, float]:
+    """The ends of ``within=(low, high)``, in which None stands for no limit."""
+    ends = list(within) if np.iterable(within) else []
+    if len(ends) == 2:
+        ends = [-np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]]
+    if len(ends) != 2 or not all(map(is_number, ends)) or not ends[0] < ends[1]:
+        raise InputError(
+            f"{label} needs within=(low, high) with low below high, such as (0, 1), or (0, None) "
+            f"for no upper limit; got {within!r:.80}."
+        )
+    return float(ends[0]), float(ends[1])
+
+
 def range_remedy(high: float, *, discrete: bool) -> str:
     """What to do about values outside a family's support, which ends at `high`."""
     if discrete and high == 1:

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
@@ -39,3 +40,43 @@ def test_uncertain_shows_its_two_forms(given, named):
 def test_an_input_that_varies_has_no_value(kind):
     with pytest.raises(bq.SimulationError, match=r"varies, so it has no .value. Use .sample"):
         bq.analyze(lambda x, rng: x["time"].value, {"time": kind(TIMES)}, runs=60, rng=1)
+
+
+LIMITED = {
+    "Auto": lambda within: bq.Auto(TIMES, within=within),
+    "Uniform": lambda within: bq.Uniform(TIMES, within=within),
+    "Triangular": lambda within: bq.Triangular([*TIMES, 3.1, 5.0, 2.5, 3.3], within=within),
+    "Uncertain": lambda within: bq.Uncertain(3, interval=(2, 5), within=within),
+}
+
+
+@pytest.mark.parametrize("make", LIMITED.values(), ids=LIMITED)
+@pytest.mark.filterwarnings("ignore::bayesuq.BayesUQWarning")
+def test_every_input_reads_its_limits_alike(make):
+    open_ended, infinite = make((0, None)), make((0, np.inf))
+    draws = [one.draw(100, method="bootstrap", rng=1).values for one in (open_ended, infinite)]
+    assert np.array_equal(*draws)
+    assert open_ended.record_differences(infinite.record()) == []
+    for bad in (5, (9, 0), ("a", 9), (0, 1, 9), (0, np.nan)):
+        with pytest.raises(bq.InputError, match=r"'time'.*needs within=\(low, high\)"):
+            bq.Study({"time": make(bad)})
+
+
+@pytest.mark.parametrize("kind", [bq.Auto, bq.Empirical, bq.Gamma, bq.MultivariateNormal])
+def test_an_input_prints_its_rows_whatever_its_data(kind):
+    for data, rows in [({"a": TIMES, "b": TIMES}, 4), ([[1, 2], [3]], 2), (np.array(3), 0)]:
+        assert repr(kind(data)) == f"{kind.__name__}({rows} observations)"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"families": ["gamma"]}, r"such as \[bq.Gamma"),
+        ({"families": bq.Gamma}, "must list families"),
+        ({"families": [bq.Categorical]}, "families of numbers"),
+        ({"rounded_to": -1}, "rounded_to must be a positive step"),
+    ],
+)
+def test_a_ranking_names_the_argument_that_is_wrong(options, message):
+    with pytest.raises(bq.InputError, match=message):
+        bq.rank_families(TIMES, **options)

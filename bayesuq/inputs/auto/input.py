@@ -17,7 +17,7 @@ from ...procedures import Procedure
 from .. import checks, validation, weighting
 from ..arguments import explained_without_family
 from ..base import Distribution, Draws, Fitted, Input
-from ..containers import snapshot
+from ..containers import row_count, snapshot
 from ..replicates import Replicates
 from .average import CANDIDATES, FamilyAverage, piles
 from .features import Features
@@ -77,7 +77,7 @@ class Auto(Input):
         self.within, self.step = snapshot(within), step
 
     def __repr__(self) -> str:
-        return f"Auto({len(self.given) if np.ndim(self.given) else 0} observations)"
+        return f"Auto({row_count(self.given)} observations)"
 
     @cached_property
     def recorded(self) -> Array:
@@ -280,7 +280,9 @@ class Auto(Input):
     def record(self) -> dict[str, Any]:
         within = self.within
         if within is not None:  # JSON has no infinity.
-            within = [None if end is None or np.isinf(end) else float(end) for end in within]
+            within = [
+                None if np.isinf(end) else end for end in validation.limits_of("Auto", within)
+            ]
         step = None if self.step is None else float(self.step)
         return {"data": self.recorded, "within": within, "step": step, "integers": self._integers}
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..._arrays import Array
 from ...errors import InputError
 from ..containers import is_number
-from ..validation import listed
+from ..validation import limits_of, listed
 
 #: A new value passes the data by at most so many times their range. A lognormal from a few
 #: observations would otherwise give values that no simulator was written for.
@@ -109,15 +109,7 @@ def support_of(data: Array, within: Any, step: Any) -> Support:
 
 
 def _stated_bounds(data: Array, within: Any) -> tuple[float, float]:
-    ends = list(within) if isinstance(within, list | tuple | np.ndarray) else []
-    if len(ends) == 2:
-        ends = [-np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]]
-    if len(ends) != 2 or not all(map(is_number, ends)) or not ends[0] < ends[1]:
-        raise InputError(
-            "Auto needs within=(low, high) with low below high, such as (0, 1), or (0, None) for "
-            f"no upper bound; got {within!r:.80}."
-        )
-    low, high = map(float, ends)
+    low, high = limits_of("Auto", within)
     if (outside := (data < low) | (data > high)).any():
         raise InputError(
             f"Auto has values outside within=({low:g}, {high:g}): {listed(data, outside)}. "

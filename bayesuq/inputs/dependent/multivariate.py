@@ -12,7 +12,7 @@ from ...errors import BayesUQWarning, InputError, about
 from ...procedures import Procedure
 from .. import validation
 from ..base import Distribution, Draws, Fitted, Input
-from ..containers import snapshot
+from ..containers import row_count, snapshot
 from ..families.continuous import Normal
 from ..influence import inverse_slopes
 from ..replicates import Shifted
@@ -50,7 +50,7 @@ class MultivariateNormal(Input):
         self.given, self.prior = snapshot(data), prior
 
     def __repr__(self) -> str:
-        return f"MultivariateNormal({len(self.given)} observations)"
+        return f"MultivariateNormal({row_count(self.given)} observations)"
 
     @cached_property
     def _table(self) -> tuple[list[str], Array]:

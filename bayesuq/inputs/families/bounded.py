@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..._arrays import Array
 from ...errors import InputError
 from .. import validation
 from ..arguments import explained
+from ..containers import snapshot
 from ..sampling.bootstrap import row_moments
 from . import condensing, tallies, truncation
 from .continuous import SMALL_SHAPE
@@ -103,7 +105,7 @@ class _Ends(Family):
         *,
         censored: Any = None,
         below: Any = None,
-        within: Sequence[float] | None = None,
+        within: Sequence[float | None] | None = None,
         prior: Any = None,
         rounded_to: float | None = None,
         sampler: str = "auto",
@@ -116,7 +118,14 @@ class _Ends(Family):
             rounded_to=rounded_to,
             sampler=sampler,
         )
-        self.within = None if within is None else [float(end) for end in within]
+        self._within = snapshot(within)
+
+    @cached_property
+    def within(self) -> list[float] | None:
+        """The limits that the user gave, with infinity for an open end."""
+        if self._within is None:
+            return None
+        return list(validation.limits_of(type(self).__name__, self._within))
 
     def options(self) -> dict[str, Any]:
         return {**super().options(), "within": self.within}
@@ -125,8 +134,6 @@ class _Ends(Family):
         super().validate()
         if self.within is None:
             return
-        if len(self.within) != 2 or not self.within[0] < self.within[1]:
-            raise InputError(f"within must be (lowest, highest); got {self.within}.")
         low, high, (lowest, highest) = self.stated.low, self.stated.high, self.within
         touching = (low < high) & ((high == lowest) | (low == highest))
         if (bad := (high < lowest) | (low > highest) | touching).any():
@@ -216,8 +223,8 @@ class Uniform(_Ends):
     data, censored, below, prior, rounded_to, sampler
         As for every `Family`.
     within : (float, float), optional
-        Limits that the quantity cannot pass, such as ``(0, 1)`` for a proportion. The
-        posterior, or the bootstrap's distribution, is truncated to ends within them.
+        Limits that the quantity cannot pass, such as ``(0, 1)`` for a proportion or ``(0, None)``
+        for a time. The posterior, or the bootstrap's distribution, is truncated to these limits.
 
     Examples
     --------

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._arrays import Array
 from ...errors import InputError, suggest
 from .. import validation
-from . import goodness
+from . import goodness, observations
 from .bounded import Beta, Triangular, Uniform
 from .censoring import likelihood, reading
 from .continuous import Exponential, LogNormal, Normal
@@ -72,6 +72,8 @@ def rank_families(
     >>> bq.rank_families(times, families=[bq.Normal, bq.LogNormal]).index[0]
     'LogNormal'
     """
+    families = None if families is None else _rankable(families)
+    observations.require_step(rounded_to)
     stated = reading.read("rank_families", data, {"censored": censored, "below": below})
     values, exact = stated.points(), stated.masks()["exact"].all()
     validation.require_count("rank_families", values, 3)
@@ -99,6 +101,18 @@ def rank_families(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["aic", "distance", "p_value"])
     table.insert(1, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic").rename_axis("family")
+
+
+def _rankable(families: Any) -> list[type[Family]]:
+    kinds: list[Any] = list(families) if np.iterable(families) else [None]
+    for kind in kinds:
+        is_family = isinstance(kind, type) and issubclass(kind, Family)
+        if not is_family or issubclass(kind, Categorical):
+            raise InputError(
+                "families must list families of numbers, such as [bq.Gamma, bq.Weibull]; got "
+                f"{families!r:.80}."
+            )
+    return kinds
 
 
 def _maximum_likelihood(family: Family) -> tuple[Array, float]:

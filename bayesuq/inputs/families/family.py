@@ -14,7 +14,7 @@ from ...errors import BayesUQWarning, choose
 from ...procedures import Procedure
 from ..arguments import explained
 from ..base import Distribution, Draws, Fitted, LaplaceMoments
-from ..containers import snapshot
+from ..containers import row_count, snapshot
 from ..replicates import Replicates, Shifted
 from ..sampling import bootstrap
 from ..sampling.conjugate import Conjugate
@@ -144,8 +144,7 @@ class Family(Parametric):
     def __repr__(self) -> str:
         if self.counted:
             return f"{type(self).__name__}(counts)"
-        count = len(self.given) if hasattr(self.given, "__len__") else np.size(self.given)
-        return f"{type(self).__name__}({count} observations)"
+        return f"{type(self).__name__}({row_count(self.given)} observations)"
 
     @property
     def observations(self) -> int:
@@ -176,7 +175,7 @@ class Family(Parametric):
         return self.recorded if self.censoring is None else self.censoring.rough
 
     def validate(self) -> None:
-        observations.require_options(self)
+        observations.require_step(self.rounded_to, discrete=self.discrete)
         self.observations  # noqa: B018
         choose("sampler", self.sampler, SAMPLERS)
         if observations.is_censored(self):

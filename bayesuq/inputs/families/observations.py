@@ -21,18 +21,17 @@ if TYPE_CHECKING:
 _PLOT_MARGIN, _PLOT_POINTS = 0.15, 200
 
 
-def require_options(family: Family) -> None:
+def require_step(step: object, *, discrete: bool = False) -> None:
     """Refuse a step of rounding that cannot be one."""
-    step = family.rounded_to
     positive = isinstance(step, int | float | np.number) and bool(0 < step < np.inf)
-    if step is not None and (family.discrete or not positive):
+    if step is not None and (discrete or not positive):
         raise InputError(f"rounded_to must be a positive step of continuous data; got {step!r}.")
 
 
 def checked(family: Family) -> Bounds:
     """`Family.stated`."""
     label = type(family).__name__
-    require_options(family)
+    require_step(family.rounded_to, discrete=family.discrete)
     stated = reading.read(label, family.given, family.marks)
     exact, values = stated.masks()["exact"], points(family, stated)
     if family.discrete and not exact.all():
