@@ -207,7 +207,8 @@ def changed_outputs(names: Collection[str], earlier: Collection[str]) -> str:
             return (
                 f"The length of {name!r} is {len(now[name])} in one run, and {len(before[name])} "
                 f"in an earlier one. An array must have the same elements in every run. "
-                f"{SUMMARY_ADVICE}."
+                f"{SUMMARY_ADVICE}. In a vectorised simulator, sample_each(n) gives n values to "
+                "each replication: for one each, call sample_each()."
             )
         if odd := [one for one in now[name] if one not in before[name]]:
             return (

@@ -87,6 +87,12 @@ def test_sample_each_needs_a_vectorised_simulator():
         bq.analyze(lambda x, rng: x["a"].sample_each(), {"a": bq.Exponential(DATA)}, runs=20)
 
 
+def test_sample_each_with_the_number_of_replications_is_explained():
+    simulator = bq.vectorized(lambda x, rng, n: x["a"].sample_each(n))
+    with pytest.raises(bq.InputError, match=r"for one each, call sample_each\(\)"):
+        bq.analyze(simulator, {"a": bq.Exponential(DATA)}, runs=200, rng=1)
+
+
 def study():
     return bq.Study(
         {"a": bq.Exponential(DATA), "b": bq.Gamma(DATA)}, method="bootstrap", draws=200, rng=1
