@@ -273,10 +273,15 @@ class Result:
     def draws(self) -> pd.DataFrame:
         """A row a draw: every ``input.parameter``, and the mean output with simulation error.
 
-        These are the plain draws, whose quantiles are ``interval(calibrated=False)``.
+        These are the plain draws, whose quantiles are ``interval(calibrated=False)``. An `Auto`
+        or `Empirical` input, whose parameters only number its draws, has its ``mean`` too.
         """
         space = self._propagation.space
         table = pd.DataFrame(space.draws.values, columns=space.labels)
+        for name, block in space.blocks.items():
+            if block.input.partial:
+                for label, column in block.input.derived(block.draws.values).items():
+                    table[f"{name}.{label}"] = column
         table[self.output] = self.findings.intervals.sample()
         return table
 

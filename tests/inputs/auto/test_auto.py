@@ -229,3 +229,15 @@ def test_a_table_that_a_spreadsheet_rounded_is_taken_back(rng):
     todo = study.ask(40)
     study.tell(todo.round(8).assign(y=1.0))  # Its column family_worth is one long fraction.
     assert (study.runs()["y"] == 1).all()
+
+
+@pytest.mark.parametrize("kind", [bq.Auto, bq.Empirical])
+def test_a_results_draws_have_the_mean_of_each(kind, rng):
+    one = kind(rng.gamma(3, 2, 25))
+    result = bq.analyze(
+        lambda x, rng: x["a"].sample(9).mean(), {"a": one}, runs=300, draws=200, rng=1
+    )
+    draws = result.draws().head(5)
+    rows = draws[[f"a.{name}" for name in one.parameters]].to_numpy()
+    assert draws["a.mean"].tolist() == pytest.approx([one.distribution(row).mean for row in rows])
+    assert draws.columns[-1] == result.output
