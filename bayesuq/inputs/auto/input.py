@@ -22,7 +22,7 @@ from ..replicates import Replicates
 from .average import CANDIDATES, FamilyAverage, piles
 from .features import Features
 from .replicates import ShiftedScores
-from .support import Support, support_of
+from .support import EXACT_INTEGERS, Support, support_of
 
 #: The new values count as `_FADING` / m observations, within these limits. Real data follow no
 #: family, so once the data show a tail, a family's guess at it only widens the interval.
@@ -101,9 +101,8 @@ class Auto(Input):
     def _integers(self) -> bool:
         given, step = validation.column_of("Auto", self.given), self._support.step
         typed = given.dtype.kind in "biu" or all(isinstance(value, Integral) for value in given)
-        return (
-            typed and step > 0 and step.is_integer() and np.abs(self._support.reach).max() < 2**53
-        )
+        exact = np.abs(self._support.reach).max() < EXACT_INTEGERS
+        return typed and step > 0 and step.is_integer() and exact
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -30,7 +30,8 @@ _STATED = 1e-6
 _DIGITS = 12
 #: Squares of values must neither overflow nor vanish.
 _MOST_RANGE = 1e100
-_EXACT_INTEGERS = 2**53
+#: A float holds every whole number below this.
+EXACT_INTEGERS = 2**53
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ def _recording_step(data: Array) -> float:
 
 def _common_step(points: Array, error: float) -> float:
     offsets, size = points - points[0], np.abs(points).max()
-    if size < _EXACT_INTEGERS and (points == np.round(points)).all():
+    if size < EXACT_INTEGERS and (points == np.round(points)).all():
         return float(np.gcd.reduce(offsets.astype(np.int64)))
     parts, steps = offsets / offsets[-1], 1
     tolerance = error / offsets[-1]
