@@ -73,7 +73,7 @@ def rank_families(
     'LogNormal'
     """
     families = None if families is None else _rankable(families)
-    observations.require_step(rounded_to)
+    observations.require_step(rounded_to or None)
     stated = reading.read("rank_families", data, {"censored": censored, "below": below})
     values, exact = stated.points(), stated.masks()["exact"].all()
     validation.require_count("rank_families", values, 3)
