@@ -1,23 +1,27 @@
 """Time a first fit in a new process with empty caches, and repeated fits to new data.
 
 The target for a first fit is at most twice the time of importing PyMC. Processor time is shown
-beside wall time, since other work on the machine stretches it less.
+beside wall time, since other work on the machine stretches it less. The table keeps its rows for
+other major versions of PyMC.
 """
 
-import argparse
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import options, save
 
 import bayesuq as bq
 
+#: New processes for each program, and fits for each family and size.
+REPEATS, DATA_SETS = 3, 10
 THREE_FAMILIES = """
 import numpy as np, bayesuq as bq
 rng = np.random.default_rng(0)
@@ -80,11 +84,15 @@ def repeated_fits(data_sets):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="new processes for each program")
-    parser.add_argument("--data-sets", type=int, default=20, help="fits for each family and size")
-    given = parser.parse_args()
-    if given.repeats:
-        print(first_fits(given.repeats).round(2))
-    if given.data_sets:
-        print(repeated_fits(given.data_sets).round())
+    args, pymc = options(__doc__), int(version("pymc").split(".")[0])
+    table = first_fits(1 if args.quick else args.repetitions or REPEATS)
+    table = table.rename_axis("program").reset_index().assign(PyMC=pymc)
+    if (path := args.out / "benchmark_startup.csv").exists():
+        table = pd.concat([pd.read_csv(path).query("PyMC != @pymc"), table])
+    save(args, "benchmark_startup", table.sort_values("PyMC", kind="stable"))
+    if not args.quick:
+        save(
+            args,
+            "benchmark_refits",
+            repeated_fits(DATA_SETS).rename_axis(["family", "observations"]).reset_index(),
+        )

@@ -28,7 +28,17 @@ RC = {
     "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,
 }
-PATHS = ("default", "published", "default bootstrap")
+METHODS = {
+    "default": "Default procedure",
+    "published": "Published procedure",
+    "direct": "Direct bootstrap",
+    "conditional": "Conditional on the fit",
+}
+SYSTEMS = {
+    "mm1k": "M/M/1/20",
+    "heavy_tailed": "Heavy-tailed",
+    "engineer_to_order": "Engineer-to-order",
+}
 
 
 def dots(style):
@@ -36,7 +46,13 @@ def dots(style):
 
 
 def title(system):
-    return "M/M/1/20" if system == "mm1k" else system.replace("_", " ")
+    return SYSTEMS.get(system, system.replace("_", " ").capitalize())
+
+
+def nominal(ax):
+    """Mark 95% on an axis of coverage."""
+    ax.yaxis.set_major_formatter("{x:.0%}")
+    return ax.axhline(0.95, color="black", lw=0.7, label="Nominal 95%")
 
 
 def sizes_axis(ax, sizes):
@@ -48,13 +64,13 @@ def sizes_axis(ax, sizes):
 def midpoint_against_half_width(read):
     """Xie, Nelson and Barton (2014), figure 2: an interval covers if it lies above the V."""
     table = read("xie2014_figure2")
-    figure, ax = plt.subplots(figsize=(COLUMN, 2.9))
-    for name, style in zip(("default", "published", "direct", "conditional"), STYLES, strict=True):
+    figure, ax = plt.subplots(figsize=(COLUMN, 3.1))
+    for name, style in zip(METHODS, STYLES, strict=True):
         own = table[table["method"] == name]
         ax.plot(
             (own.low + own.high) / 2,
             (own.high - own.low) / 2,
-            label=name,
+            label=METHODS[name],
             ms=2.5,
             alpha=0.7,
             mew=0,
@@ -62,14 +78,12 @@ def midpoint_against_half_width(read):
         )
     truth, half = table["truth"].iloc[0], np.geomspace(0.2, 5, 60)
     ax.plot(truth - half, half, truth + half, half, color="black", lw=0.7)
-    ax.set(
-        yscale="log",
-        xlabel="Midpoint of the interval",
-        ylabel="Half-width (above the line: covers)",
-    )
+    ax.text(truth, 5.2, "Intervals between the curves\ncontain the true mean", ha="center", size=7)
+    ax.set(yscale="log", xlabel="Midpoint of the 95% interval", ylabel="Half-width")
+    ax.set_yticks([0.3, 1, 3, 10])
     ax.yaxis.set_major_formatter("{x:g}")
     figure.legend(
-        loc="outside upper center", ncols=4, columnspacing=0.6, handletextpad=0, markerscale=1.5
+        loc="outside upper center", ncols=2, columnspacing=0.6, handletextpad=0, markerscale=1.5
     )
     return figure
 
@@ -83,8 +97,8 @@ def coverage_against_input_share(read):
     )
     figure, ax = plt.subplots(figsize=(COLUMN, 2.5))
     labels = {
-        "coverage": "with simulation error (CI+)",
-        "coverage CI0": "input uncertainty only (CI0)",
+        "coverage": "With simulation error (CI$_+$)",
+        "coverage CI0": "Input uncertainty only (CI$_0$)",
     }
     for (measure, label), style in zip(labels.items(), STYLES, strict=False):
         ax.errorbar(
@@ -95,8 +109,8 @@ def coverage_against_input_share(read):
             label=label,
             **dots(style),
         )
-    ax.axhline(0.95, color="black", lw=0.7)
-    ax.set(xlabel="Input sd over total sd", ylabel="Coverage (bars: 1 s.e.)")
+    nominal(ax)
+    ax.set(xlabel="Ratio of input to total standard deviation", ylabel="Coverage (± 1 s.e.)")
     ax.legend(loc="lower right")
     return figure
 
@@ -105,7 +119,7 @@ def yield_posteriors(read):
     """Akcay and Martagan (2017), figure 1."""
     table = read("akcay2017_figure1")
     truth = table[table.source == "truth"]
-    figure, axes = plt.subplots(2, 2, figsize=(COLUMN, 3.0), sharex=True, sharey=True)
+    figure, axes = plt.subplots(2, 2, figsize=(COLUMN, 3.2), sharex=True, sharey=True)
     for ax, (runs, own) in zip(axes.flat, table.groupby("runs"), strict=True):
         ax.plot(own["mean"], own["sd"], ".", color=STYLES[0]["color"], ms=2.5, alpha=0.6, mew=0)
         ax.plot(
@@ -116,51 +130,55 @@ def yield_posteriors(read):
             ms=9,
             mec="white",
             mew=0.4,
-            label="truth",
+            label="True values",
         )
-        ax.set(title=f"{runs:.0f} runs" if runs else "prior", xlim=(0, 1), ylim=(0, 0.5))
-    axes[1, 1].legend(loc="upper left", handletextpad=0)
+        ax.set(title=f"After {runs:.0f} runs" if runs else "Prior", xlim=(0, 1), ylim=(0, 0.5))
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper right", handletextpad=0)
     figure.supxlabel("Mean yield", size=8)
     figure.supylabel("Standard deviation of the yield", size=8)
     return figure
 
 
-def against_size(ax, table, measure):
-    for name, style in zip(PATHS, STYLES, strict=False):
-        own = table[(table.method == name) & (table.measure == measure)]
-        if len(own):
-            ax.errorbar(own.observations, own.value, own.se, elinewidth=0.6, label=name, **style)
-    sizes_axis(ax, table.observations)
-
-
-def each_system(read, measure, label):
+def each_system(read, draw, label):
+    """A panel for each system, all on one scale."""
     systems = read("small_samples").groupby("system", sort=False)
-    figure, axes = plt.subplots(3, 4, figsize=(PAGE, 4.8))
+    figure, axes = plt.subplots(3, 4, figsize=(PAGE, 4.8), sharex=True, sharey=True)
     for ax, (name, own) in zip(axes.flat, systems, strict=False):
-        against_size(ax, own, measure)
+        draw(ax, own.set_index(["method", "measure", "observations"]).sort_index())
+        sizes_axis(ax, own.observations)
         ax.set_title(title(name))
-        values = own.value[own.measure == measure]
-        if measure == "coverage":
-            ax.axhspan(0.93, 0.975, color="0.9", lw=0)
-            ax.set_ylim(min(0.75, ax.get_ylim()[0]), 1.0)
-        elif 1e-6 < values.min() / values.max() < 0.02:  # A wide range, but none that rounds to 0.
-            ax.set_yscale("log")
-        else:
-            ax.set_ylim(bottom=0)
-    figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     figure.supxlabel("Observations of each input", size=8)
     figure.supylabel(label, size=8)
+    figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 
 
+def both_procedures(ax, table, measure, unit=1.0):
+    for name, style in zip(("default", "published"), STYLES, strict=False):
+        own = table.loc[name, measure]
+        value, se = own.value / unit, own.se / unit
+        ax.errorbar(own.index, value, se, elinewidth=0.6, label=METHODS[name], **style)
+
+
 def coverage_against_size(read):
-    return each_system(
-        read, "coverage", "Coverage of 95% intervals (bars: 1 s.e.; band: 93 to 97.5%)"
-    )
+    def draw(ax, table):
+        both_procedures(ax, table, "coverage")
+        nominal(ax)
+
+    return each_system(read, draw, "Coverage (± 1 s.e.)")
 
 
 def width_against_size(read):
-    return each_system(read, "median width", "Median width of 95% intervals (bars: 1 s.e.)")
+    def draw(ax, table):
+        widths = table.loc["default", "median width"].value
+        both_procedures(ax, table, "median width", widths.iloc[-1])
+        ax.set(yscale="log", ylim=(0.3, 100))
+        ax.yaxis.set_major_formatter("{x:g}")
+        if (table.loc["published", "median width"].value < 0.3 * widths.iloc[-1]).all():
+            ax.text(0.5, 0.8, "Published: near zero", transform=ax.transAxes, ha="center", size=7)
+
+    label = "Median width, relative to the default's at the largest sample (± 1 s.e.)"
+    return each_system(read, draw, label)
 
 
 def headline(read):
@@ -174,23 +192,28 @@ def headline(read):
     }
     table = read("unseen").query("method == 'bayes'")
     table = table[table.grouping.isin(shown)]
-    names = table.group + table.grouping.map(shown)
-    names = names.replace({"all": "all problems", "1 inputs": "1 input", "none noise": "no noise"})
+    names = (table.group + table.grouping.map(shown)).str.replace("-", "\N{EN DASH}")
+    plain = {
+        "all": "all problems",
+        "max": "maximum",
+        "min": "minimum",
+        "cost": "cost near its optimum",
+    }
+    names = names.replace(plain | {"1 inputs": "1 input", "none noise": "no noise"})
     places = np.arange(len(table)) + 0.6 * (table.grouping != table.grouping.shift()).cumsum()
-    figure, (left, right) = plt.subplots(1, 2, figsize=(5.2, 4.0), sharey=True, width_ratios=(2, 1))
-    left.errorbar(
-        table.coverage, places, xerr=table.se, elinewidth=0.6, label="calibrated", **dots(STYLES[0])
-    )
-    left.plot(table.uncalibrated, places, label="plain posterior", **dots(STYLES[1]))
+    figure, (left, right) = plt.subplots(1, 2, figsize=(5.6, 4.0), sharey=True, width_ratios=(2, 1))
+    calibrated = {"label": "Calibrated interval", "elinewidth": 0.6, **dots(STYLES[0])}
+    left.errorbar(table.coverage, places, xerr=table.se, **calibrated)
+    left.plot(table.uncalibrated, places, label="Posterior quantiles", **dots(STYLES[1]))
     right.plot(table["width over uncalibrated"], places, **dots(STYLES[0]))
     for ax, reference in ((left, 0.95), (right, 1.0)):
         ax.axvline(reference, color="black", lw=0.7)
         ax.grid(axis="y", color="0.92", lw=0.5)
-    left.set_yticks(places, names)
+    left.set_yticks(places, names.str.capitalize())
     left.invert_yaxis()
-    left.set_xlabel("Coverage of the 95% interval\n(bars: 1 s.e.)")
+    left.set_xlabel("Coverage of the nominal 95% interval\n(± 1 s.e.)")
     left.xaxis.set_major_formatter("{x:.0%}")
-    right.set(xlabel="Median width\nover plain", xlim=(0.8, 1.3))
+    right.set_xlabel("Median width, relative\nto posterior quantiles")
     figure.legend(loc="outside upper center", ncols=2, handletextpad=0.2)
     return figure
 
@@ -200,11 +223,11 @@ def attribution(read):
     table = read("xie2023_table4").query("observations == 10 and measure != 'input sd'")
     published, default = (table[table.method == name] for name in ("published", "default"))
     bars = (
-        ("default", default.value, default.se, ""),
-        ("published procedure", published.value, published.se, "////"),
-        ("printed in the paper", published.paper, None, "...."),
+        (METHODS["default"], default.value, default.se, ""),
+        (METHODS["published"], published.value, published.se, "////"),
+        ("As printed by Xie et al. (2023)", published.paper, None, "...."),
     )
-    figure, ax = plt.subplots(figsize=(COLUMN, 2.8))
+    figure, ax = plt.subplots(figsize=(1.5 * COLUMN, 3.0))
     for i, ((label, values, se, hatch), style) in enumerate(zip(bars, STYLES, strict=False)):
         places = np.arange(len(values)) + 0.27 * (i - 1)
         ax.barh(
@@ -219,27 +242,39 @@ def attribution(read):
             label=label,
             error_kw={"lw": 0.6},
         )
-    ax.set_yticks(
-        range(len(default)), [name.replace("_", "\n") for name in default.measure], size=7
+    ax.set_yticks(range(len(default)), [title(name) for name in default.measure])
+    ax.annotate(
+        "The paper's largest share goes to a residual of standard\n"
+        "deviation 0.49, added to about 230 units of protein. In\n"
+        "the model as described, it hardly affects the output.",
+        (0.13, 3.0),
+        size=7,
+        va="top",
     )
-    ax.set(xlabel="Share of input variance", ylim=(len(default) - 0.5, -0.5))
+    ax.set(xlabel="Share of the input variance (± 1 s.e.)", ylim=(len(default) - 0.5, -0.5))
     ax.xaxis.set_major_formatter("{x:.0%}")
     ax.legend(loc="lower right")
     return figure
 
 
 def value_of_data(read):
-    """The forecast against what went, when the extra data come from the posterior."""
+    """The forecast against the outcome, when the extra data come from the posterior."""
     table = read("value_of_data")
     real = table[table.measure == "posterior, main"]
     figure, ax = plt.subplots(figsize=(COLUMN, 2.7))
     for name, style in zip(("preposterior", "laplace"), STYLES, strict=False):
         own = table[(table.method == name) & (table.measure == "predicted")]
-        ax.plot(real.value, own.value, label=name.capitalize(), mfc="none", ms=5, **dots(style))
+        ax.plot(
+            real.value,
+            own.value,
+            label=f"{name.capitalize()} estimator",
+            mfc="none",
+            ms=5,
+            **dots(style),
+        )
     ax.axline((1, 1), (10, 10), color="black", lw=0.7)
-    ax.set(
-        xscale="log", yscale="log", xlabel="Variance that went", ylabel="Variance predicted to go"
-    )
+    ax.set(xscale="log", yscale="log")
+    ax.set(xlabel="Realised reduction in variance", ylabel="Predicted reduction in variance")
     ax.legend(loc="upper left")
     return figure
 
@@ -248,15 +283,18 @@ def policy_costs(read):
     """Akcay and Martagan (2017), table 2, with two features."""
     table = read("akcay2017_table2").query("features == 2")
     figure, ax = plt.subplots(figsize=(COLUMN, 2.4))
-    for name, style in zip(
-        ("joint, default priors", "plug-in", "joint, published priors"), STYLES, strict=False
-    ):
+    policies = {
+        "joint, default priors": "Bayesian, default priors",
+        "plug-in": "Plug-in estimate",
+        "joint, published priors": "Bayesian, published priors",
+    }
+    for (name, label), style in zip(policies.items(), STYLES, strict=False):
         own = table[table.policy == name]
-        ax.errorbar(own.runs, own.excess, own.excess_se, elinewidth=0.6, label=name, **style)
+        ax.errorbar(own.runs, own.excess, own.excess_se, elinewidth=0.6, label=label, **style)
     ax.set(
         xticks=table.runs.unique(),
         xlabel="Development runs",
-        ylabel="Cost above perfect information",
+        ylabel="Expected cost above that of\nperfect information (± 1 s.e.)",
     )
     ax.set_ylim(bottom=0)
     ax.legend()

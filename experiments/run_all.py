@@ -29,7 +29,13 @@ STUDIES = (
     "comparisons",
     "two_intervals",
 )
-BENCHMARKS = ("benchmark", "benchmark_batch_size", "benchmark_compare", "benchmark_kriging")
+BENCHMARKS = (
+    "benchmark",
+    "benchmark_batch_size",
+    "benchmark_compare",
+    "benchmark_kriging",
+    "benchmark_startup",
+)
 
 if __name__ == "__main__":
     args = options(__doc__)
