@@ -11,13 +11,13 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.batches.costs import BatchCosts
 from ..decisions.batch import size_batch
-from ..decisions.costs import BatchCosts
 from ..decisions.decision import BatchDecision
 from ..decisions.value import value_of_runs
-from ..decisions.wording import number
 from ..errors import BayesUQWarning, FileError, InputError
 from ..inputs.regression import BetaRegression, BetaRegressionFit
+from ..reporting.batch import number
 from ..tables.files import find_column, read_data
 
 _COSTS = ("unit", "shortage", "price", "discount", "max_surplus")

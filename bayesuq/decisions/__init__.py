@@ -1,7 +1,7 @@
-"""How much to make when the yield is random and its distribution is uncertain."""
+"""The decisions that users get: how much to make, and the best values of decision variables."""
 
+from ..analysis.batches.costs import BatchCosts
 from .batch import size_batch
-from .costs import BatchCosts
 from .decision import BatchDecision
 from .value import value_of_runs
 

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from .._arrays import fraction
+from ..analysis.batches.costs import BatchCosts, amount
+from ..analysis.batches.objectives import CostFunction
+from ..analysis.batches.problem import Problem
+from ..analysis.batches.search import Allowed
 from ..errors import InputError
 from ..inputs.known import Known
 from ..inputs.regression import BetaRegression, BetaRegressionFit
 from ..inputs.regression.features import label_of, product_values
 from ..inputs.regression.mixture import Mixture
 from ..inputs.regression.product import ProductYield
-from .costs import BatchCosts, amount
 from .decision import BatchDecision
-from .objectives import CostFunction
-from .problem import Problem
-from .search import Allowed
 
 
 def size_batch(

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.batches.objectives import objective
+from ..analysis.batches.problem import Policy, Problem
 from ..errors import BayesUQWarning, InputError, choose
 from ..inputs.regression.mixture import Mixture
 from ..inputs.regression.product import ProductYield
-from . import wording
-from .objectives import objective
-from .problem import Policy, Problem
+from ..reporting import batch as wording
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.choices.findings import DecisionFindings
+from ..analysis.findings import Findings
 from ..errors import BayesUQWarning
+from ..reporting.decision_report import write_decision_report
+from ..reporting.sections import Recipe
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,9 +41,9 @@ class SimulatedDecision:
 
     findings: DecisionFindings
     warnings: tuple[BayesUQWarning, ...]
-    # Wording and drawing belong to a later stage, which hands in both.
-    text: str = field(repr=False)
-    _write_report: Callable[[SimulatedDecision, str | os.PathLike[str]], None]
+    _text: str
+    _recipe: Recipe
+    _metamodels: Sequence[Findings]
 
     @property
     def best(self) -> dict[str, float]:
@@ -168,7 +171,7 @@ class SimulatedDecision:
         ...     "Choose Buffer = " in path.read_text("utf-8")
         True
         """
-        self._write_report(self, path)
+        write_decision_report(self, path, self._recipe, self._metamodels)
 
     def __repr__(self) -> str:
         return (
@@ -177,4 +180,4 @@ class SimulatedDecision:
         )
 
     def __str__(self) -> str:
-        return "\n".join([self.text, *(f"{type(w).__name__}: {w}" for w in self.warnings)])
+        return "\n".join([self._text, *(f"{type(w).__name__}: {w}" for w in self.warnings)])

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import special
 
 from .._arrays import Array, Seed, chunks, entropy_of, stream, whole
+from ..analysis.batches.costs import amount
+from ..analysis.batches.objectives import objective
 from ..errors import BayesUQWarning, ConvergenceWarning, InputError, emit
 from ..inputs.regression.likelihood import random_logs
 from ..inputs.regression.mixture import Mixture
-from .costs import amount
 from .decision import BatchDecision
-from .objectives import objective
 
 #: Each scenario weights every draw, so the work grows with the product of these two.
 MAX_DRAWS, SCENARIOS = 4000, 4000

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..analysis.findings import Findings
-from ..decisions.simulated import SimulatedDecision
 from . import page, phrases, sections
 from .decision import Wording, percent
 from .layout import Row, html_facts
 from .numbers import supported
 from .plots.decision import decision
 
+if TYPE_CHECKING:
+    from ..decisions.simulated import SimulatedDecision
+
 #: The choices that are shown before the rest are folded away.
 _CHOICES = 8
 
 
 def write_decision_report(
-    recipe: sections.Recipe, fitted: Sequence[Findings], choice: SimulatedDecision, path: page.Path
+    choice: SimulatedDecision, path: page.Path, recipe: sections.Recipe, fitted: Sequence[Findings]
 ) -> None:
     """Write the report of `SimulatedDecision.report`. ``fitted`` are its outputs' metamodels."""
     findings, wording = choice.findings, Wording(choice.findings)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from ..inputs.base import Input
 from ..metamodel.surface import Surface
 from ..metamodel.threads import small_problem
 from ..reporting.decision import Wording
-from ..reporting.decision_report import write_decision_report
 from ..reporting.sections import Recipe
 from ..sequential.deciding import aim_of, options_of
 from ..simulation.aim import Limits, check_names, parts, stated
@@ -89,5 +87,4 @@ def decision_of(study: Stored, statement: dict[str, Any]) -> SimulatedDecision:
     emit(findings.warnings)
     once = {str(note): note for note in [*notes, *findings.warnings]}
     recipe = Recipe(study.method, study.procedure, study.seed, tuple(study.ledger.requests))
-    write = partial(write_decision_report, recipe, metamodels)
-    return SimulatedDecision(findings, tuple(once.values()), text, write)
+    return SimulatedDecision(findings, tuple(once.values()), text, recipe, metamodels)

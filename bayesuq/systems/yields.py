@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import special
 
 from .._arrays import Array, Seed, entropy_of, stream, whole
-from ..decisions.costs import BatchCosts, amount
-from ..decisions.objectives import objective
+from ..analysis.batches.costs import BatchCosts, amount
+from ..analysis.batches.objectives import objective
 from ..errors import BayesUQWarning, InputError, choose
 from ..inputs.base import METHODS, Input
 from ..inputs.known import Known

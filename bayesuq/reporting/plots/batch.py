@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...decisions.decision import BatchDecision
-from ...decisions.wording import number
+from ...analysis.batches.problem import Problem
 from ...errors import InputError
 from ...inputs.regression import BetaRegressionFit
 from ...inputs.regression.mixture import Mixture
+from ..batch import number
 from ..drawing import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, axes
 from ..lettering import label_x, label_y, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ...decisions import BatchDecision
 
 _STYLES = ((ORANGE, "o"), (SKY, "s"), (PURPLE, "^"), (BLUE, "D"), (GREEN, "v"))
 _POINTS = 500
@@ -90,7 +92,7 @@ def batch_cost(decision: BatchDecision, *, ax: Axes | None = None) -> Axes:
     >>> bq.plots.batch_cost(decision).get_ylabel()
     'Expected cost'
     """
-    if not isinstance(decision, BatchDecision):
+    if not isinstance(getattr(decision, "problem", None), Problem):
         raise InputError(
             f"batch_cost needs what size_batch returns; got {type(decision).__name__}."
         )

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...analysis.choices.findings import DecisionFindings, Section
-from ...decisions.simulated import SimulatedDecision
 from ...errors import InputError, choose
 from ..decision import Wording
 from ..drawing import BLUE, COLOURS, GREY, LINES, ORANGE, VERMILION, axes
@@ -17,6 +16,8 @@ from ..numbers import supported
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ...decisions.simulated import SimulatedDecision
 
 #: Beside a cliff, the axis stops at this multiple of the median distance from the best output.
 _CLIFF = 4.0
@@ -52,9 +53,8 @@ def decision(
     >>> bq.plots.decision(study.decide(), ax=Figure().subplots()).get_ylabel()
     'b'
     """
-    if not isinstance(choice, SimulatedDecision):
+    if not isinstance(findings := getattr(choice, "findings", None), DecisionFindings):
         raise InputError(f"decision needs what study.decide returns; got {type(choice).__name__}.")
-    findings = choice.findings
     names = findings.options.names
     shown = [variables] if isinstance(variables, str) else list(variables or names[:2])
     for name in shown:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from ..errors import InputError
-from ..inputs.regression.mixture import Mixture
+from ..._arrays import Array
+from ...errors import InputError
+from ...inputs.regression.mixture import Mixture
 from .costs import BatchCosts
 from .search import Allowed, Split, branch_and_bound, grid_search, slope_root
 

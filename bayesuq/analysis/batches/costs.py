@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..inputs.containers import is_number
+from ...errors import InputError
+from ...inputs.containers import is_number
 
 
 def amount(setting: str, value: Any, *, positive: bool = False) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inputs.regression.mixture import Mixture
+from ...inputs.regression.mixture import Mixture
 from .costs import BatchCosts
 from .objectives import CostFunction, objective
 from .search import Allowed

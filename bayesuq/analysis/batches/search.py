@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from ..._arrays import Array
 
 #: Quantities tried before a function of unknown shape is refined.
 GRID = 400
