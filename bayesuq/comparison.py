@@ -12,7 +12,7 @@ from ._arrays import fraction
 from .analysis.purchases import counts_of
 from .analysis.scenarios import buying
 from .analysis.scenarios.findings import ComparisonFindings
-from .errors import BayesUQWarning, InputError, emit
+from .errors import BayesUQWarning, InputError, emit, warning_records
 from .reporting import comparison as wording
 from .reporting.comparison_report import write_comparison_report
 from .reporting.information_plan import InformationPlan
@@ -153,7 +153,7 @@ class Comparison:
         """
         prices = costs.to_dict() if isinstance(costs, pd.Series) else costs
         names = list(self.findings.contest.space.blocks)
-        buying.check_costs(names, prices, unit_value)
+        buying.check_prices(names, prices, unit_value)
         scaled = {name: cost / unit_value for name, cost in prices.items()}
         extra, value = buying.best_purchase(self.findings.information, scaled)
         perfect = self.findings.information.of_everything()
@@ -200,7 +200,7 @@ class Comparison:
             "procedure": self.study.procedure,
             "seed": self.study.seed,
             "runs": self.runs,
-            "warnings": [{"category": type(w).__name__, "message": str(w)} for w in self.warnings],
+            "warnings": warning_records(self.warnings),
         }
 
     def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:

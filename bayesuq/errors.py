@@ -138,6 +138,21 @@ def about(subject: str, notes: Iterable[BayesUQWarning]) -> list[BayesUQWarning]
     return [type(note)(f"{subject}: {note}") for note in notes]
 
 
+def distinct(notes: Iterable[BayesUQWarning]) -> list[BayesUQWarning]:
+    """The warnings in order, with each message once."""
+    return list({str(note): note for note in notes}.values())
+
+
+def warning_lines(notes: Iterable[Warning]) -> list[str]:
+    """Each warning after its category."""
+    return [f"{type(note).__name__}: {note}" for note in notes]
+
+
+def warning_records(notes: Iterable[Warning]) -> list[dict[str, str]]:
+    """Warnings as JSON values, for ``to_dict`` and for saved studies."""
+    return [{"category": type(note).__name__, "message": str(note)} for note in notes]
+
+
 def suggest(word: object, options: Iterable[object]) -> str:
     """A sentence that offers the closest option, or lists them all."""
     names = [str(option) for option in options]

@@ -14,7 +14,13 @@ from ._arrays import fraction, whole
 from .analysis import attribution, purchases, value
 from .analysis.findings import Findings
 from .analysis.propagation import Variance
-from .errors import BayesUQWarning, InputError, choose, emit
+from .errors import (
+    BayesUQWarning,
+    InputError,
+    choose,
+    emit,
+    warning_records,
+)
 from .inputs.sampling import nuts
 from .metamodel.kriging import LeaveOneOut
 from .reporting import summary
@@ -329,9 +335,7 @@ class Result:
             "runs": self.runs,
             "failed_runs": self.failed_runs,
             "points": len(self.findings.design),
-            "warnings": [
-                {"category": type(w).__name__, "message": str(w)} for w in self.findings.warnings
-            ],
+            "warnings": warning_records(self.findings.warnings),
         }
 
     def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:

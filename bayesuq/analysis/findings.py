@@ -8,7 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from ..design.space import Points
-from ..errors import BayesUQWarning
+from ..errors import BayesUQWarning, distinct
 from ..simulation.ledger import Request
 from . import attribution, value
 from .context import Context
@@ -72,5 +72,4 @@ class Findings:
     @property
     def warnings(self) -> list[BayesUQWarning]:
         """Every warning, whether or not the numbers that it concerns have been asked for."""
-        each = [*self.notes, *self.attribution_warnings]
-        return list({str(note): note for note in each}.values())
+        return distinct([*self.notes, *self.attribution_warnings])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ def counts_of(extra: Any) -> list[int]:
 
 
 def value_of_data(
-    propagation: Propagation, forecast: Forecast, extra: Any, estimator: str
+    propagation: Propagation, forecast: Forecast, extra: int | Sequence[int], estimator: str
 ) -> tuple[pd.DataFrame, list[BayesUQWarning]]:
     """The table of `Result.value_of_data`, and its warnings."""
     counts, names = counts_of(extra), np.array(list(propagation.space.uncertain), dtype=object)
@@ -59,19 +59,17 @@ def _unknown_size(names: list[str]) -> str:
     )
 
 
-def _amount(label: str, value: Any, *, zero: bool = False) -> float:
-    valid = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not valid or not 0 <= float(value) < np.inf or (value == 0 and not zero):
+def check_amount(label: str, value: object, *, may_be_zero: bool = False) -> None:
+    """Refuse anything but a positive, finite number."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    number = float(value) if real else np.nan  # type: ignore[arg-type]
+    if not 0 <= number < np.inf or (number == 0 and not may_be_zero):
         raise InputError(f"{label} must be a positive number; got {value!r}.")
-    return float(value)
 
 
-def check_plan(names: list[str], budget: Any, width: Any, costs: Any, run_cost: Any) -> None:
-    """Refuse a plan's settings that cannot be right, whatever the result."""
-    if (budget is None) == (width is None):
-        raise InputError("Give either budget= or width=, the width of the interval to reach.")
-    _amount(*(("budget", budget) if width is None else ("width", width)), zero=width is None)
-    if not isinstance(costs, Mapping) or not (costs or run_cost is not None):
+def check_costs(names: list[str], costs: object, *, may_be_empty: bool = False) -> None:
+    """Refuse anything but the cost of one observation for some of these inputs."""
+    if not isinstance(costs, Mapping) or not (costs or may_be_empty):
         raise InputError(
             "costs must be a dict with the cost of one observation of each input that can be "
             f"measured, such as {{{names[0]!r}: 1}}; got {costs!r}."
@@ -79,9 +77,22 @@ def check_plan(names: list[str], budget: Any, width: Any, costs: Any, run_cost: 
     for name, cost in costs.items():
         if name not in names:
             raise InputError(f"costs names {name!r}, which is not an input. {suggest(name, names)}")
-        _amount(f"The cost of {name!r}", cost)
+        check_amount(f"The cost of {name!r}", cost)
+
+
+def check_plan(
+    names: list[str], budget: object, width: object, costs: object, run_cost: object
+) -> None:
+    """Refuse a plan's settings that cannot be right, whatever the result."""
+    if (budget is None) == (width is None):
+        raise InputError("Give either budget= or width=, the width of the interval to reach.")
+    if width is None:
+        check_amount("budget", budget, may_be_zero=True)
+    else:
+        check_amount("width", width)
+    check_costs(names, costs, may_be_empty=run_cost is not None)
     if run_cost is not None:
-        _amount("run_cost", run_cost)
+        check_amount("run_cost", run_cost)
 
 
 def plan_data(

@@ -15,7 +15,7 @@ from ..analysis.batches.costs import BatchCosts
 from ..decisions.batch import size_batch
 from ..decisions.decision import BatchDecision
 from ..decisions.value import value_of_runs
-from ..errors import BayesUQWarning, FileError, InputError
+from ..errors import BayesUQWarning, FileError, InputError, warning_records
 from ..inputs.regression import BetaRegression, BetaRegressionFit
 from ..reporting.batch import number
 from ..tables.files import find_column, read_data
@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
         result = decision.to_dict() | {"coefficients": fit.summary().to_dict("index")}
         if value is not None:
             result["value_of_runs"] = value.reset_index().to_dict("records")
-        result["warnings"] += [{"category": type(n).__name__, "message": str(n)} for n in notes]
+        result["warnings"] += warning_records(notes)
         print(json.dumps(result, indent=2, allow_nan=False))
         return 0
     print(_with_options(str(decision)))

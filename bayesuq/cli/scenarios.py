@@ -6,7 +6,7 @@ import argparse
 import json
 from typing import Any
 
-from ..analysis.scenarios.buying import check_costs
+from ..analysis.scenarios.buying import check_prices
 from ..comparison import Comparison
 from ..errors import FileError, InputError
 from ..reporting.comparison_report import write_comparison_report
@@ -39,7 +39,7 @@ def new_study(file: StudyFile) -> ScenarioStudy:
             raise FileError(
                 f"{file.path}: a plan needs cost = ... under each input to be measured."
             )
-        check_costs(list(study.inputs), file.costs, file.settings["unit_value"])
+        check_prices(list(study.inputs), file.costs, file.settings["unit_value"])
     return study
 
 

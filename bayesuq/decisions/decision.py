@@ -10,7 +10,7 @@ import numpy as np
 
 from ..analysis.batches.objectives import objective
 from ..analysis.batches.problem import Policy, Problem
-from ..errors import BayesUQWarning, InputError, choose
+from ..errors import BayesUQWarning, InputError, choose, warning_records
 from ..inputs.regression.mixture import Mixture
 from ..inputs.regression.product import ProductYield
 from ..reporting import batch as wording
@@ -118,9 +118,7 @@ class BatchDecision:
                 "step": problem.allowed.step,
                 "max_quantity": high if np.isfinite(high) else None,
             },
-            "warnings": [
-                {"category": type(note).__name__, "message": str(note)} for note in self.warnings
-            ],
+            "warnings": warning_records(self.warnings),
         }
 
     def __repr__(self) -> str:

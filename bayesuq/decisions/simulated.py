@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..analysis.choices.findings import DecisionFindings
 from ..analysis.findings import Findings
-from ..errors import BayesUQWarning
+from ..errors import BayesUQWarning, warning_lines, warning_records
 from ..reporting.decision_report import write_decision_report
 from ..reporting.sections import Recipe
 
@@ -155,7 +155,7 @@ class SimulatedDecision:
         return {key: getattr(self, key) for key in keys} | {
             "limits": self.limits.to_dict("index"),
             "in_doubt": self.table().iloc[1:].to_dict("records"),
-            "warnings": [{"category": type(w).__name__, "message": str(w)} for w in self.warnings],
+            "warnings": warning_records(self.warnings),
         }
 
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -180,4 +180,4 @@ class SimulatedDecision:
         )
 
     def __str__(self) -> str:
-        return "\n".join([self._text, *(f"{type(w).__name__}: {w}" for w in self.warnings)])
+        return "\n".join([self._text, *warning_lines(self.warnings)])

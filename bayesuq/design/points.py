@@ -51,24 +51,17 @@ def spread_points(
     """
     d = space.dimension
     scores = special.ndtri(latin_hypercube(count, d, rng))
-    if count > 1.5 * d > 1.5:  # Uncorrelated columns estimate slopes best.
+    if d > 1 and count > 1.5 * d:  # Uncorrelated columns estimate slopes best.
         scores = scores @ np.linalg.inv(matrix_root(correlation_of(scores)))
     spread = 1 + _WIDENING / np.sqrt(max(d, 1))
     # In a few dimensions the draws fill their ball anyway.
     shells = np.resize(SHELLS, count)[:, None] ** np.clip((d - 2) / 3, 0, 1)
-    values = {}
-    for name, block in space.blocks.items():
-        own = scores[:, space.columns[name]]
-        if not own.shape[1]:
-            values[name] = np.tile(block.draws.values[0], (count, 1))
-            continue
-        X = _quantiles(block, own, spread) * shells
-        if block.input.invertible:
-            X *= stretch_limit(block) ** np.reshape(reach, (-1, 1))
-            values[name] = _pulled_in(block, X)
-        else:
-            values[name] = nearest_draws(block, X)
-    return space.points(values)
+    X = np.empty(scores.shape)
+    for name, block in space.uncertain.items():
+        columns = space.columns[name]
+        X[:, columns] = _quantiles(block, scores[:, columns], spread) * shells
+        X[:, columns] *= stretch_limit(block) ** np.reshape(reach, (-1, 1))
+    return points_near(space, X)
 
 
 def points_near(space: Space, X: Array) -> Points:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.scenarios.findings import ComparisonFindings
+from ..errors import warning_lines
 from ..simulation.scenarios import Name
 from . import phrases
 from .layout import Row, Summary
@@ -46,7 +47,7 @@ def summarise(findings: ComparisonFindings, level: float) -> Summary:
         facts,
         _rows(findings, table, behind, level),
         advice,
-        phrases.warning_lines(findings.warnings),
+        warning_lines(findings.warnings),
         verdict=verdict,
     )
 

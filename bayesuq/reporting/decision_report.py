@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.findings import Findings
+from ..errors import warning_lines
 from . import page, phrases, sections
 from .decision import Wording, percent
 from .layout import Row, html_facts
@@ -27,7 +28,7 @@ def write_decision_report(
     """Write the report of `SimulatedDecision.report`. ``fitted`` are its outputs' metamodels."""
     findings, wording = choice.findings, Wording(choice.findings)
     space, labels, aim = findings.options.space, findings.context.labels, findings.aim
-    warnings = phrases.warning_lines(choice.warnings)
+    warnings = warning_lines(choice.warnings)
     inputs = [name for name in space.uncertain if name not in findings.options.names]
     with page.quietly():
         parts = {

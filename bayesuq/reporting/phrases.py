@@ -71,8 +71,3 @@ def other_outputs(labels: Labels, outputs: Iterable[str], shown: str) -> list[tu
     if not others:
         return []
     return [("Other outputs", textwrap.shorten(", ".join(others), _OTHER_OUTPUTS))]
-
-
-def warning_lines(notes: Iterable[Warning]) -> list[str]:
-    """Each warning after its category."""
-    return [f"{type(note).__name__}: {note}" for note in notes]

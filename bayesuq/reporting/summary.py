@@ -8,6 +8,7 @@ import pandas as pd
 from ..analysis.findings import Findings
 from ..analysis.propagation import HEAVY_TAIL
 from ..analysis.purchases import expected_width
+from ..errors import warning_lines
 from . import phrases
 from .assumptions import assumptions
 from .input_tables import major_share_rows, ranked_shares
@@ -39,7 +40,7 @@ def summarise(findings: Findings, level: float) -> Summary:
         [estimate, *mean_facts, *intervals, *_run_facts(findings)],
         major_share_rows(findings),
         _advice(findings, high - low, error),
-        phrases.warning_lines(findings.warnings),
+        warning_lines(findings.warnings),
         verdict=mean_verdict,
         notes=assumptions(findings, _MAX_ASSUMPTIONS),
     )

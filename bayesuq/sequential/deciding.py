@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array, significant, stream
+from .._arrays import Array, stream
 from ..analysis.choices import doubt, search
 from ..analysis.choices.problem import Problem
 from ..analysis.choices.responses import Linear, Response, target_named
@@ -25,7 +25,7 @@ from ..metamodel.threads import small_problem
 from ..simulation.aim import Aim, Limit
 from ..simulation.ledger import DONE, FAILED, Ledger
 from .deterministic import is_deterministic
-from .interim import InterimFit, coarse
+from .interim import InterimFit, coarse, unit_free
 from .placing import Stage, success_chances
 from .steering import more_needed
 
@@ -157,10 +157,7 @@ def _interim_problem(options: Options, ledger: Ledger) -> tuple[Problem | None, 
 
 def _unit_free(limit: Limit, contributions: Contributions) -> Limit:
     """A limit on the scale of the `InterimFit` of these contributions."""
-    origin = np.median(contributions.values)
-    distances = np.abs(contributions.values - origin)
-    unit = np.median(distances[distances > 0]) if distances.any() else 1.0
-    return replace(limit, bound=float(significant(coarse((limit.bound - origin) / unit), 20)))
+    return replace(limit, bound=float(unit_free(np.array(limit.bound), contributions.values)))
 
 
 def _limit_weights(contest: doubt.Contest) -> Array:

@@ -26,8 +26,9 @@ _OUTER = (0.005, 0.995)
 _GAPS_DOMINATE, _GAPS_MATTER = 0.8, 0.002
 #: Calibration will test the response at about these distances from the centre; the ends first.
 ANCHORS = (-2.2, 2.2, -3.5, 3.5, 0.0)
-#: Scaled outputs are cut off here, which keeps their variances finite.
-_HUGE = 1e50
+#: Scaled outputs are cut off here, which keeps their variances finite; and keep so many bits, so
+#: that large ones are rounded too.
+_HUGE, _BITS = 1e50, 20
 
 
 def coarse(X: Array) -> Array:
@@ -115,15 +116,18 @@ class InterimFit:
         return Uncertainty(covariance, surface.run_variance(candidates, surface.mean(candidates)))
 
 
+def unit_free(values: Array, outputs: Array) -> Array:
+    """Values on the scale of an `InterimFit` of these outputs, which has no origin and no unit."""
+    origin = np.median(outputs)
+    distances = np.abs(outputs - origin)
+    unit = np.median(distances[distances > 0]) if distances.any() else 1.0
+    return significant(coarse((values - origin) / unit), _BITS)
+
+
 def _unit_free_fit(space: Space, contributions: Contributions) -> Surface:
-    y = contributions.values - np.median(contributions.values)
-    if y.any():
-        y = significant(coarse(y / np.median(np.abs(y[y != 0]))), 20)
-    y, place = np.clip(y, -_HUGE, _HUGE), contributions.runs.place
-    X, raw = (
-        coarse(contributions.runs.points.X),
-        estimates(place, y, observed=contributions.observed),
-    )
+    y = np.clip(unit_free(contributions.values, contributions.values), -_HUGE, _HUGE)
+    X, place = coarse(contributions.runs.points.X), contributions.runs.place
+    raw = estimates(place, y, observed=contributions.observed)
     if (controls := controls_of(space, contributions.runs)) is not None:
         controls = replace(controls, pulls=coarse(controls.pulls), others=coarse(controls.others))
     return fit_surface(

@@ -71,27 +71,6 @@ class Command:
     def __repr__(self) -> str:
         return f"Command({list(self.arguments)})"
 
-    def objection(self, settings: Mapping[str, Any], every: Collection[str]) -> str:
-        """Why a scenario's settings cannot reach the program; empty if they can.
-
-        ``every`` has the keys of all the scenarios.
-        """
-        used = {key for argument in self.arguments for key in _PLACEHOLDER.findall(argument)}
-        for key in sorted(every):
-            if key in _OWN:
-                return f"{{{key}}} has its own meaning in a command. Give the setting another name."
-            if key in used and key not in settings:
-                return f"the command has {{{key}}}, so every scenario must set {key!r}."
-            if key in settings and not used & {key, "file"}:
-                return (
-                    f"the command never gets the setting {key!r}. Add {{{key}}} to its arguments."
-                )
-        try:
-            _as_json(settings)
-        except TypeError as error:
-            return f"a command takes numbers, text, paths, lists and dicts as settings ({error})."
-        return ""
-
     def __call__(self, x: Samplers, rng: np.random.Generator, /, **settings: Any) -> Any:
         settings = _as_json(settings)
         with tempfile.TemporaryDirectory(prefix="bayesuq-") as folder:
@@ -136,6 +115,26 @@ class Command:
                     f"{arguments} exited with {status}: {_last(errors).strip()[-500:]}"
                 )
             return _last(out)
+
+
+def command_objection(command: Command, settings: Mapping[str, Any], every: Collection[str]) -> str:
+    """Why a scenario's settings cannot reach the program; empty if they can.
+
+    ``every`` has the keys of all the scenarios.
+    """
+    used = {key for argument in command.arguments for key in _PLACEHOLDER.findall(argument)}
+    for key in sorted(every):
+        if key in _OWN:
+            return f"{{{key}}} has its own meaning in a command. Give the setting another name."
+        if key in used and key not in settings:
+            return f"the command has {{{key}}}, so every scenario must set {key!r}."
+        if key in settings and not used & {key, "file"}:
+            return f"the command never gets the setting {key!r}. Add {{{key}}} to its arguments."
+    try:
+        _as_json(settings)
+    except TypeError as error:
+        return f"a command takes numbers, text, paths, lists and dicts as settings ({error})."
+    return ""
 
 
 @contextlib.contextmanager

@@ -16,14 +16,14 @@ from .._arrays import Array
 from ..design.space import Points
 from ..errors import InputError, choose, suggest
 from . import calls
-from .command import Command
+from .aim import GOALS
+from .command import Command, command_objection
 from .contract import Simulator, is_vectorized
 from .ledger import WITHDRAWN, Ledger, Request
 from .settings import RunSettings, checked_target
 
 Name: TypeAlias = str | int
 Settings: TypeAlias = dict[Name, dict[str, Any]]
-GOALS = ("min", "max")
 #: Each scenario costs a metamodel at every stage. More than these call for a `Decision`.
 MAX_SCENARIOS = 100
 _EXAMPLE = '{"two": {"tills": 2}, "three": {"tills": 3}}'
@@ -169,7 +169,7 @@ def bound_simulators(simulator: Any, scenarios: Settings) -> dict[Name, Simulato
     every = {key for settings in scenarios.values() for key in settings}
     for name, settings in scenarios.items():
         if isinstance(simulator, Command):
-            problem = simulator.objection(settings, every)
+            problem = command_objection(simulator, settings, every)
         else:
             problem = _objection(simulator, settings)
         if problem:

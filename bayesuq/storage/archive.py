@@ -10,7 +10,7 @@ import os
 import platform
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from .. import errors
 from .._arrays import Array
 from .._atomic import replacing, require_regular
 from ..design.space import Block, Points, Space
-from ..errors import BayesUQWarning, FileError
+from ..errors import BayesUQWarning, FileError, warning_records
 from ..inputs.base import METHODS, Draws, Input
 from ..procedures import PROCEDURES, Procedure
 from ..simulation.consumption import SUMS, Consumed
@@ -87,10 +87,6 @@ def write(path: StrPath, stored: Stored) -> None:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def _notes(notes: Iterable[Warning]) -> list[dict[str, str]]:
-    return [{"category": type(note).__name__, "message": str(note)} for note in notes]
-
-
 def _contents(stored: Stored) -> dict[str, Any]:
     inputs = [
         {
@@ -99,7 +95,7 @@ def _contents(stored: Stored) -> dict[str, Any]:
             "draws": block.draws.values,
             "coordinates": block.coordinates,
             "diagnostics": block.draws.diagnostics,
-            "warnings": _notes(block.draws.warnings),
+            "warnings": warning_records(block.draws.warnings),
         }
         for name, block in stored.space.blocks.items()
     ]
@@ -110,7 +106,7 @@ def _contents(stored: Stored) -> dict[str, Any]:
         "method": stored.method,
         "procedure": stored.procedure.name,
         "seed": stored.seed,
-        "warnings": _notes(stored.warnings),
+        "warnings": warning_records(stored.warnings),
         "inputs": inputs,
         "labels": list(stored.labels.names.items()),
         "units": list(stored.labels.units.items()),

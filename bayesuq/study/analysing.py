@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..analysis import trust
@@ -27,9 +25,9 @@ from ..storage.archive import Stored
 from .context import context_of
 
 
-def findings_of(study: Stored, output: str | Target | None) -> Findings:
-    """Analyse one output or target, by default the first output, and issue its warnings."""
-    findings, notes = analysed(study, requested_target(study.ledger, output))
+def findings_of(study: Stored, target: Target) -> Findings:
+    """Analyse one target, and issue its warnings."""
+    findings, notes = analysed(study, target)
     emit(notes)
     return findings
 
@@ -65,7 +63,10 @@ def analysed(study: Stored, target: Target) -> tuple[Findings, list[BayesUQWarni
 
 
 def requested_target(
-    ledger: Ledger, output: str | Target | None, quantile: Any = None, per: Any = None
+    ledger: Ledger,
+    output: str | Target | None,
+    quantile: float | None = None,
+    per: str | None = None,
 ) -> Target:
     """The target that the arguments of `Study.analyze` ask for, once they are checked."""
     quantile, per = checked_target(quantile, per)

@@ -12,7 +12,7 @@ from ..analysis.choices.findings import DecisionFindings
 from ..analysis.choices.problem import Problem
 from ..analysis.choices.responses import Linear, target_named
 from ..decisions.simulated import SimulatedDecision
-from ..errors import InputError, emit
+from ..errors import InputError, distinct, emit
 from ..inputs.base import Input
 from ..metamodel.surface import Surface
 from ..metamodel.threads import small_problem
@@ -22,7 +22,7 @@ from ..sequential.deciding import aim_of, options_of
 from ..simulation.aim import Limits, check_names, parts, stated
 from ..simulation.settings import RunSettings
 from ..storage.archive import Stored
-from .analysing import findings_of
+from .analysing import findings_of, requested_target
 from .context import context_of
 
 NO_DECISION = "No input is a decision. Add one, such as bq.Decision(0, 100)."
@@ -67,7 +67,7 @@ def decision_of(study: Stored, statement: dict[str, Any]) -> SimulatedDecision:
         raise InputError(NO_DECISION)
     options, runs = options_of(study.space, study.ledger), study.ledger.finished()
     if not len(runs):
-        findings_of(study, None)  # It says why there are none.
+        findings_of(study, requested_target(study.ledger, None))  # It says why there are none.
     aim = aim_of(study.space, study.ledger, statement)
     surfaces: dict[str, Surface | Linear] = {}
     notes = [*study.warnings, *study.labels.warnings(study.space.blocks, study.ledger.outputs)]
@@ -85,6 +85,6 @@ def decision_of(study: Stored, statement: dict[str, Any]) -> SimulatedDecision:
         findings = DecisionFindings(problem, aim, study.procedure, study.seed, context_of(study))
         text = Wording(findings).text()
     emit(findings.warnings)
-    once = {str(note): note for note in [*notes, *findings.warnings]}
+    once = tuple(distinct([*notes, *findings.warnings]))
     recipe = Recipe(study.method, study.procedure, study.seed, tuple(study.ledger.requests))
-    return SimulatedDecision(findings, tuple(once.values()), text, recipe, metamodels)
+    return SimulatedDecision(findings, once, text, recipe, metamodels)

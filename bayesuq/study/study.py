@@ -12,14 +12,9 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import whole
-from ..analysis.findings import Findings
 from ..analysis.targets import Target
 from ..decisions.simulated import SimulatedDecision
-from ..errors import (
-    FileError,
-    InputError,
-    choose,
-)
+from ..errors import FileError, InputError, choose
 from ..inputs.base import Input
 from ..result import Result
 from ..sequential.schedule import Schedule
@@ -306,7 +301,8 @@ class Study(BaseStudy):
         (5.0, 5.0)
         """
         self._require_no_decision()
-        return Result(self, self._findings(requested_target(self._visible, output, quantile, per)))
+        target = requested_target(self._visible, output, quantile, per)
+        return Result(self, findings_of(self._so_far(), target))
 
     def table(
         self,
@@ -346,8 +342,7 @@ class Study(BaseStudy):
         {'total': 10.0, 'sold[0]': 5.0, 'sold[1]': 5.0}
         """
         self._require_no_decision()
-        stored = replace(self._stored(), ledger=self._visible)
-        return table_of(stored, outputs, level, quantile, per)
+        return table_of(self._so_far(), outputs, level, quantile, per)
 
     def _require_no_decision(self) -> None:
         if self._space.decisions:
@@ -373,11 +368,11 @@ class Study(BaseStudy):
             On the true means of outputs: ``"wait <= 5"`` must hold with probability 0.95, and
             ``{"wait <= 5": 0.9}`` with 0.9. ``[]`` lifts all limits.
         """
-        study = replace(self._stored(), ledger=self._visible)
-        return decision_of(study, stated(output, goal, limits))
+        return decision_of(self._so_far(), stated(output, goal, limits))
 
-    def _findings(self, output: str | Target | None) -> Findings:
-        return findings_of(replace(self._stored(), ledger=self._visible), output)
+    def _so_far(self) -> archive.Stored:
+        """The study without any runs that a checkpoint has for calls still to come."""
+        return replace(self._stored(), ledger=self._visible)
 
     def _stored(self) -> archive.Stored:
         return self._with_runs(self._ledger)

@@ -12,7 +12,13 @@ from .._arrays import fraction
 from ..analysis.findings import Findings
 from ..analysis.propagation import Propagation
 from ..analysis.targets import Target
-from ..errors import BayesUQWarning, InputError, MetamodelWarning, emit
+from ..errors import (
+    BayesUQWarning,
+    InputError,
+    MetamodelWarning,
+    emit,
+    warning_lines,
+)
 from ..simulation.ledger import Ledger
 from ..simulation.outputs import grouped
 from ..storage.archive import Stored
@@ -82,7 +88,7 @@ def tabulate(
         raise errors[0]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(COLUMNS))
     gathered = _gathered(notes)
-    table.attrs = {"level": level, "warnings": [f"{type(n).__name__}: {n}" for n in gathered]}
+    table.attrs = {"level": level, "warnings": warning_lines(gathered)}
     return table.rename_axis("output"), gathered
 
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._arrays import Array
 from ...design.space import Space
-from ...errors import InputError, suggest
+from ...errors import InputError
+from ..purchases import check_amount, check_costs
 from .information import Information, Value, worth
 
 ALL, PERFECT = "(all)", "perfect"
@@ -43,8 +43,9 @@ def value_table(information: Information, counts: list[int], errors: bool) -> pd
         rows[ALL].append(Value(max(joint.value, alone), joint.error) if some else unknown)
     index, columns = pd.Index(list(rows), name="input"), [PERFECT, *counts]
     table = pd.DataFrame([[v.value for v in row] for row in rows.values()], index, columns)
-    for column, label in enumerate(columns if errors else ()):
-        table[f"{label}_se"] = [row[column].error for row in rows.values()]
+    if errors:
+        for column, label in enumerate(columns):
+            table[f"{label}_se"] = [row[column].error for row in rows.values()]
     return table
 
 
@@ -57,21 +58,10 @@ def _lacks_data(space: Space, name: str) -> bool:
     return name in space.uncertain and bool(np.isnan(space.blocks[name].effective_observations))
 
 
-def check_costs(names: list[str], costs: Any, unit_value: Any) -> None:
+def check_prices(names: list[str], costs: object, unit_value: object) -> None:
     """Refuse prices that cannot be right, whatever the result."""
-    if not isinstance(costs, Mapping) or not costs:
-        raise InputError(
-            "costs must be a dict with the cost of one observation of each input that can be "
-            f"measured, such as {{{names[0]!r}: 1}}; got {costs!r}."
-        )
-    for name in costs:
-        if name not in names:
-            raise InputError(f"costs names {name!r}, which is not an input. {suggest(name, names)}")
-    amounts = {f"The cost of {name!r}": cost for name, cost in costs.items()}
-    for label, amount in {**amounts, "unit_value": unit_value}.items():
-        real = isinstance(amount, numbers.Real) and not isinstance(amount, bool)
-        if not real or not 0 < amount < np.inf:
-            raise InputError(f"{label} must be a positive number; got {amount!r}.")
+    check_costs(names, costs)
+    check_amount("unit_value", unit_value)
 
 
 def best_purchase(information: Information, costs: Mapping[str, float]) -> tuple[Plan, Value]:
@@ -100,7 +90,7 @@ def best_purchase(information: Information, costs: Mapping[str, float]) -> tuple
     plan = max((search.improved(start) for start in search.starts()), key=search.net)
     plan = _improved(
         plan,
-        lambda name, extra: {round(factor * extra) for factor in _ADJUSTMENTS},
+        lambda _, extra: {round(factor * extra) for factor in _ADJUSTMENTS},
         lambda trial: information.of_data(trial).value - price(trial),
         rounds=1,
     )
@@ -121,14 +111,14 @@ class _Search:
             most = min(ceiling / costs[name], _MOST_MULTIPLE * one.observations)
             steps = np.arange(int(np.log(max(most, 1)) / np.log(_STEP)) + 1)
             self.counts[name] = np.unique(np.round(_STEP**steps)).astype(int).tolist()
-        self._latest: dict[str, tuple[int, Any]] = {}
+        self._latest: dict[str, tuple[int, Array]] = {}
 
     def net(self, plan: Plan) -> float:
         plan = {name: extra for name, extra in plan.items() if extra}
         if not plan:
             return -np.inf
         for name, extra in plan.items():
-            if self._latest.get(name, (0, None))[0] != extra:
+            if name not in self._latest or self._latest[name][0] != extra:
                 self._latest[name] = extra, self.inputs[name].by_normal_theory(extra)
         gains = self.information.mean + sum(self._latest[name][1] for name in plan)
         gains += self.information.interactions(plan)[: len(gains)]

@@ -8,7 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...errors import BayesUQWarning, FailedRunsWarning, RepairWarning, TargetWarning, about
+from ...errors import (
+    BayesUQWarning,
+    FailedRunsWarning,
+    RepairWarning,
+    TargetWarning,
+    about,
+    distinct,
+)
 from ...simulation.checks import run_warnings
 from ...simulation.scenarios import Name, Scenarios
 from .. import trust
@@ -121,8 +128,9 @@ class ComparisonFindings:
     @property
     def warnings(self) -> list[BayesUQWarning]:
         """Every warning about the inputs, the differences from the best and the scenarios."""
-        each = [*self.input_notes, *self.notes_on(self.pairs), *self.notes_on(self.scenarios)]
-        return list({str(note): note for note in each}.values())
+        return distinct(
+            [*self.input_notes, *self.notes_on(self.pairs), *self.notes_on(self.scenarios)]
+        )
 
     def table(self, level: float) -> pd.DataFrame:
         """The table of `Comparison.table`."""
