@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,11 +87,8 @@ def conditional(
     >>> high - low < 0.3
     True
     """
-    runs, level, entropy = (
-        whole("runs", runs, 2, MAX_RUNS),
-        fraction("level", level),
-        entropy_of(rng),
-    )
+    runs = whole("runs", runs, 2, MAX_RUNS)
+    level, entropy = fraction("level", level), entropy_of(rng)
     space = _space(inputs, _CENTRE_DRAWS, None, entropy)
     made = _simulate(simulator, space, space.estimate, np.array([runs]), entropy, output, workers)
     mean = float(made.means[0])
@@ -126,11 +123,8 @@ def direct(
     True
     """
     choose("method", method, METHODS)
-    runs, level, entropy = (
-        whole("runs", runs, _FEWEST_DRAWS, MAX_RUNS),
-        fraction("level", level),
-        entropy_of(rng),
-    )
+    runs = whole("runs", runs, _FEWEST_DRAWS, MAX_RUNS)
+    level, entropy = fraction("level", level), entropy_of(rng)
     draws = min(whole("draws", draws, _FEWEST_DRAWS), runs)
     space = _space(inputs, draws, method, entropy)
     made = _simulate(
@@ -165,11 +159,8 @@ def shrinkage(
     >>> low < 1.5 and high > 2.5
     True
     """
-    runs, level, entropy = (
-        whole("runs", runs, 2 * _FEWEST_DRAWS, MAX_RUNS),
-        fraction("level", level),
-        entropy_of(rng),
-    )
+    runs = whole("runs", runs, 2 * _FEWEST_DRAWS, MAX_RUNS)
+    level, entropy = fraction("level", level), entropy_of(rng)
     draws = min(whole("draws", draws, _FEWEST_DRAWS), runs // 2)
     space = _space(inputs, draws, "bootstrap", entropy)
     m = max((one.observations or 2) for one in inputs.values())
@@ -189,11 +180,8 @@ def _space(inputs: Mapping[str, Input], draws: int, method: str | None, entropy:
     checked = check_inputs(inputs, draws)
     space = Space.draw(checked, draws, method or "bootstrap", PUBLISHED, entropy)
     if method is not None:
-        emit(
-            note
-            for n, b in space.blocks.items()
-            for note in about(f"Input {n!r}", b.draws.warnings)
-        )
+        for name, block in space.blocks.items():
+            emit(about(f"Input {name!r}", block.draws.warnings))
     return space
 
 
@@ -225,7 +213,7 @@ def _noise_share(made: Replications) -> float:
     return min(1.0, float(np.mean(made.variances / made.counts) / made.means.var(ddof=1)))
 
 
-def ng_chick(result: Result, extra: Any = ()) -> pd.DataFrame:
+def ng_chick(result: Result, extra: int | Sequence[int] = ()) -> pd.DataFrame:
     """Main effects and the value of data by Ng and Chick (2006), on a result's own runs.
 
     The response is linear in the parameters, and their posterior is normal with the draws'
@@ -253,7 +241,7 @@ def ng_chick(result: Result, extra: Any = ()) -> pd.DataFrame:
     return _table(propagation, main, extra, lambda m, n: n / (m + n))
 
 
-def song_nelson(result: Result, extra: Any = ()) -> pd.DataFrame:
+def song_nelson(result: Result, extra: int | Sequence[int] = ()) -> pd.DataFrame:
     """Main effects and the value of data by Song and Nelson (2015), on a result's own runs.
 
     The response is linear in each input's mean and variance, whose covariance comes from the
@@ -306,7 +294,10 @@ def _linear_effects(propagation: Propagation, design: list[Array], draws: list[A
 
 
 def _table(
-    propagation: Propagation, main: Array, extra: Any, part: Callable[[Array, int], Array]
+    propagation: Propagation,
+    main: Array,
+    extra: int | Sequence[int],
+    part: Callable[[Array, int], Array],
 ) -> pd.DataFrame:
     blocks = propagation.space.uncertain
     m = np.array([block.input.observations or np.nan for block in blocks.values()])

@@ -22,7 +22,7 @@ from scipy.linalg import blas
 
 from .._arrays import Array, chunks
 from ..metamodel.expansion import Columns, Expansion
-from ..metamodel.threads import small_problem
+from ..metamodel.threads import one_thread
 
 #: Kernel factors are kept for the second pass if they fit in 160 MB.
 _KEPT_CELLS = 20_000_000
@@ -50,7 +50,7 @@ class Anova:
         shape = len(self.groups), len(X), len(expansion.points)
         self._kept = np.empty(shape) if np.prod(shape) <= _KEPT_CELLS else None
         self.expansion = expansion
-        with small_problem(0):
+        with one_thread():
             means = np.array([self._mean_factor(g) for g in range(len(self.groups))])
             means = means.reshape(len(self.groups), len(expansion.points))
             # A term that no draw comes near adds nothing, and would overflow the ratios.

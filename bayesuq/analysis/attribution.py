@@ -9,13 +9,14 @@ from .._arrays import Array, stream
 from ..errors import AttributionWarning, BayesUQWarning, InputError, MetamodelWarning, suggest
 from ..metamodel.expansion import Columns
 from ..metamodel.kernel import factorise
-from ..metamodel.threads import small_problem
+from ..metamodel.threads import one_thread
 from . import shapley_sampling
 from .anova import Anova
 from .propagation import Propagation
 from .value import laplace_variances
 
 ESTIMATORS = ("exact", "enumeration", "permutations", "laplace")
+_BARS = ("share_se", "share_low", "share_high", "p_largest")
 #: The shares are called rough if they leave out more than this part of the variation.
 MAX_MISSED = 0.1
 #: Surfaces drawn for the error bars: ten then lie beyond each end of a 95% range.
@@ -46,7 +47,7 @@ def attribution_warnings(propagation: Propagation) -> list[BayesUQWarning]:
                 "runs, and check that the simulator uses its inputs."
             )
         ]
-    if (missed := propagation.output_expansion[1]) > MAX_MISSED:
+    if (missed := propagation.output_expansion.missed) > MAX_MISSED:
         return [
             MetamodelWarning(
                 f"The variances leave out {missed:.0%} of the metamodel's variation (limit "
@@ -81,11 +82,8 @@ def attribution(propagation: Propagation, estimator: str, permutations: int) -> 
     return table.rename_axis("input")
 
 
-_BARS = ("share_se", "share_low", "share_high", "p_largest")
-
-
 def _error_bars(propagation: Propagation, shapley: Array) -> dict[str, Array]:
-    with small_problem(0):
+    with one_thread():
         along, across = _plausible_effects(propagation, shapley)
     both, share = along + across, shapley / shapley.sum()
     sampled = both / np.maximum(both.sum(axis=0), 1e-300)
@@ -114,12 +112,9 @@ def _plausible_effects(propagation: Propagation, shapley: Array) -> tuple[Array,
     rows = rng.permutation(len(anova.X))[:size]
     X = anova.X[rows]
     covariance = kriging.covariance(X)
-    nugget = np.full(size, kriging.nugget + 1e-8 * covariance.diagonal().mean())
-    root = (
-        factorise(covariance / nugget[0], np.ones(size)) * np.sqrt(nugget[0])
-        if nugget[0]
-        else covariance
-    )
+    root = covariance  # It stays so only if the metamodel has no error at all.
+    if nugget := kriging.nugget + 1e-8 * covariance.diagonal().mean():
+        root = factorise(covariance / nugget, np.ones(size)) * np.sqrt(nugget)
     errors = _SHRINKAGE * root @ rng.standard_normal((size, _SURFACES))
     errors *= (np.sqrt(propagation.surface.inflation(X)) * propagation.slopes[rows])[:, None]
 
@@ -148,9 +143,9 @@ def _sampled(propagation: Propagation, estimator: str, permutations: int) -> dic
     groups = [space.columns[name] for name in space.uncertain]
     count = len(groups)
     cost = shapley_sampling.cost_function(
-        propagation.predict_mean, propagation.central[1], space.estimate.X[0], groups
+        propagation.predict_mean, propagation.central.X, space.estimate.X[0], groups
     )
-    with small_problem(0):
+    with one_thread():
         if estimator == "enumeration":
             shapley = shapley_sampling.by_enumeration(cost, count)
         else:
@@ -182,9 +177,8 @@ def within(propagation: Propagation, name: str) -> pd.DataFrame:
     start = space.columns[name].start
     groups: list[Columns] = [[start + j for j in columns] for columns in parts.values()]
     groups += [space.columns[other] for other in space.uncertain if other != name]
-    effects = Anova(propagation.output_expansion[0], propagation.central[1], groups).shapley[
-        : len(parts)
-    ]
+    anova = Anova(propagation.output_expansion.expansion, propagation.central.X, groups)
+    effects = anova.shapley[: len(parts)]
     defined = propagation.surface.has_signal and effects.sum() > 0
     share = effects / effects.sum() if defined else np.full(len(parts), np.nan)
     shapley = effects / (effects.sum() or 1.0) * propagation.anova.shapley[index]

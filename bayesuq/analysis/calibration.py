@@ -19,7 +19,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Array, continued, stream
-from ..metamodel.threads import small_problem
+from ..metamodel.threads import one_thread
 from .extremes import extremes
 from .propagation import Propagation
 
@@ -91,7 +91,7 @@ def calibrate(propagation: Propagation) -> Calibration:
     steps = np.array([0.0, *RADII])
     outwards = np.sort(np.append(RADII, (steps[:-1] + steps[1:]) / 2))
     radii = np.concatenate([[0.0], -outwards, outwards])
-    with small_problem(0):
+    with one_thread():
         imagined = _Imagined(propagation)
         space, mean = propagation.space, propagation.surface.mean
         X, values = extremes(space.chart, mean, np.sqrt(imagined.search_variance), radii)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..metamodel.controls import controlled
 from ..metamodel.expansion import Expansion, project
 from ..metamodel.noise import Replications
 from ..metamodel.surface import Surface, fit_surface
-from ..metamodel.threads import small_problem
+from ..metamodel.threads import one_thread
 from ..procedures import Procedure
 from ..simulation.contract import MAX_OUTPUT
 from ..simulation.ledger import Finished
@@ -71,6 +72,20 @@ class Variance:
         return self.input + self.simulation
 
 
+class Central(NamedTuple):
+    """The draws over which variances are taken: this central ``fraction`` of each parameter's."""
+
+    fraction: float
+    X: Array
+
+
+class OutputExpansion(NamedTuple):
+    """The metamodel's mean on the scale of the output, and the share of variance that it misses."""
+
+    expansion: Expansion
+    missed: float
+
+
 def can_fit(runs: Finished, dimension: int) -> bool:
     """Whether the finished runs are enough for a metamodel."""
     needed = dimension + 2 if dimension else 1
@@ -86,7 +101,7 @@ def propagate(
     if np.abs(y).max() > MAX_OUTPUT:
         raise InputError(
             f"The output {target.output!r} reaches {np.abs(y).max():.3g}, too large to take "
-            "variances of (limit 1e75). Return its logarithm, or cap it."
+            f"variances of (limit {MAX_OUTPUT:g}). Return its logarithm, or cap it."
         )
     raw = estimates(runs.place, y, observed=contributions.observed)
     controls = controls_of(space, runs) if procedure.control_variates else None
@@ -97,8 +112,9 @@ def propagate(
         regularised=procedure.regularised_kriging or not contributions.observed,
         unexplained=space.partial,
     )
-    exact = procedure.mixture_interval and not (raw.noisy or space.partial) and space.dimension
-    known = _at_draws(space, runs.points, raw.means) if exact else None
+    known = None
+    if procedure.mixture_interval and space.dimension and not (raw.noisy or space.partial):
+        known = _at_draws(space, runs.points, raw.means)
     return Propagation(space, surface, procedure, entropy, raw, known)
 
 
@@ -184,15 +200,15 @@ class Propagation:
         return _tail_ratio(self.mean)
 
     @cached_property
-    def central(self) -> tuple[float, Array]:
-        """The fraction of each parameter's draws over which variances are taken, and these."""
+    def central(self) -> Central:
+        """All the draws, unless a few extreme ones would dominate a variance."""
         if self.tail_ratio <= HEAVY_TAIL or not self.procedure.central_variances:
-            return 1.0, self.space.X
+            return Central(1.0, self.space.X)
         for fraction in CENTRAL:
             X = _central_draws(self.space, fraction)
             if _tail_ratio(self.predict_mean(X)) <= HEAVY_TAIL:
                 break
-        return fraction, X
+        return Central(fraction, X)
 
     def predict_mean(self, X: Array) -> Array:
         """The metamodel's mean on the scale of the output."""
@@ -206,29 +222,29 @@ class Propagation:
         return self.surface.predict(X)
 
     @cached_property
-    def output_expansion(self) -> tuple[Expansion, float]:
-        """The mean as an expansion on the output's scale, and the share of variance it misses."""
+    def output_expansion(self) -> OutputExpansion:
+        """The form of the mean whose variance can be split exactly."""
         expansion = self.surface.mean
         if np.ptp(self.mean) == 0:
-            return expansion, 0.0
-        X, latent, options = self.central[1], self._at_central[0], []
+            return OutputExpansion(expansion, 0.0)
+        X, latent, options = self.central.X, self._at_central[0], []
         if self.surface.link.kind == "identity":
-            with small_problem(0):
+            with one_thread():
                 separable = expansion.separable(X)
             missed = float((latent - separable(X)).var() / (latent.var() or 1.0))
-            options.append((separable, missed))
+            options.append(OutputExpansion(separable, missed))
             if missed <= _NEGLIGIBLE:
                 return options[0]
         size = int(np.clip(len(expansion.points), *_EXPANSION_TERMS))
-        with small_problem(0):
-            options.append(project(X, self.surface.link.to_output(latent), expansion.theta, size))
-        return min(options, key=lambda option: option[1])
+        with one_thread():
+            projected = project(X, self.surface.link.to_output(latent), expansion.theta, size)
+        return min([*options, OutputExpansion(*projected)], key=lambda option: option.missed)
 
     @cached_property
     def anova(self) -> Anova:
         """The functional ANOVA over the uncertain inputs."""
         groups = [self.space.columns[name] for name in self.space.uncertain]
-        return Anova(self.output_expansion[0], self.central[1], groups)
+        return Anova(self.output_expansion.expansion, self.central.X, groups)
 
     @cached_property
     def slopes(self) -> Array:
@@ -247,7 +263,9 @@ class Propagation:
         """The split of the variance, with the inputs' draws combined in every possible way."""
         simulation = float(np.mean(self._at_central[1] * self.slopes**2))
         return Variance(
-            self.anova.variance + float(self.unexplained_effects.sum()), simulation, self.central[0]
+            self.anova.variance + float(self.unexplained_effects.sum()),
+            simulation,
+            self.central.fraction,
         )
 
 

@@ -18,6 +18,11 @@ from .propagation import HEAVY_TAIL, Propagation
 MAX_OVERCONFIDENCE = 2.0
 #: The metamodel may miss this part of the variation between points before a warning.
 MAX_MISFIT = 0.25
+#: Neither counts unless it passes what chance gives by so many standard errors: the variance ratio
+#: by the first; the miss by the second, of the noise, and by the third, of its own terms.
+_RATIO_ERRORS, _NOISE_ERRORS, _MISS_ERRORS = 3, 4, 2
+#: An event that is expected so many times is missed with a chance of 5%.
+UNSEEN = 3
 #: A prediction is an extrapolation if it passes all points by this part of their range.
 _MARGIN = 0.1
 #: An end is unsupported if the nearest design point is this far from its likeliest parameters, as
@@ -42,8 +47,8 @@ def _constant(propagation: Propagation) -> BayesUQWarning | None:
     total = propagation.runs
     return MetamodelWarning(
         f"The output is constant: all {total:,} runs gave {runs.lowest:g}, so the interval has no "
-        f"width. An event as likely as {3 / total:.2g} could have been missed by every run; if "
-        "the output counts rare events, add runs."
+        f"width. An event as likely as {UNSEEN / total:.2g} could have been missed by every run; "
+        "if the output counts rare events, add runs."
     )
 
 
@@ -55,7 +60,9 @@ def _misfit(propagation: Propagation) -> BayesUQWarning | None:
         "The interval is widened to match. " if propagation.procedure.regularised_kriging else ""
     )
     remedy = "Add runs, and look at bq.plots.leave_one_out(result) for jumps or outliers."
-    if k > 1 and squares.mean() > max(MAX_OVERCONFIDENCE, 1 + 3 * squares.std() / np.sqrt(k)):
+    if k > 1 and squares.mean() > max(
+        MAX_OVERCONFIDENCE, 1 + _RATIO_ERRORS * squares.std() / np.sqrt(k)
+    ):
         return MetamodelWarning(
             f"Leave-one-out errors have {squares.mean():.1f} times the variance that the "
             f"metamodel predicts (limit {MAX_OVERCONFIDENCE:g}). {widened}{remedy}"
@@ -67,8 +74,8 @@ def _misfit(propagation: Propagation) -> BayesUQWarning | None:
     missed = weights * ((left_out.observed - left_out.predicted) ** 2 - left_out.noise)
     level = weights @ left_out.observed / weights.sum()
     signal = float(weights @ ((left_out.observed - level) ** 2 - left_out.noise))
-    by_chance = 4 * np.sqrt(2) * np.linalg.norm(weights * left_out.noise)
-    if missed.sum() > max(MAX_MISFIT * signal, by_chance, 2 * missed.std() * np.sqrt(k)):
+    by_chance = _NOISE_ERRORS * np.sqrt(2) * np.linalg.norm(weights * left_out.noise)
+    if missed.sum() > max(MAX_MISFIT * signal, by_chance, _MISS_ERRORS * missed.std() * np.sqrt(k)):
         if _all_simulated(propagation):
             return None
         if propagation.space.partial:
@@ -138,7 +145,7 @@ def _unvisited(intervals: Intervals, end: int) -> BayesUQWarning | None:
 def _heavy_tail(propagation: Propagation) -> BayesUQWarning | None:
     if propagation.tail_ratio <= HEAVY_TAIL or not propagation.surface.has_signal:
         return None
-    fraction = propagation.central[0]
+    fraction = propagation.central.fraction
     robust = (
         f"Variances, shares and values of data use the central {fraction:.0%} of each "
         "parameter's draws instead."

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..design.space import Block
-from ..metamodel.threads import small_problem
+from ..metamodel.threads import one_thread
 from .propagation import Propagation
 
 ESTIMATORS = ("preposterior", "laplace")
@@ -84,7 +84,7 @@ def observations(propagation: Propagation) -> Array:
 def forecast(propagation: Propagation) -> Forecast:
     """The preposterior forecast, from the metamodel's ANOVA."""
     anova = propagation.anova
-    with small_problem(0):
+    with one_thread():
         rows = [_spectrum(anova.X[:, c], anova.effects[:, g]) for g, c in enumerate(anova.groups)]
     spectrum = np.reshape(rows, (-1, _DEGREES))
     spectrum[:, 0] += propagation.unexplained_effects
@@ -105,11 +105,9 @@ def _spectrum(X: Array, effect: Array) -> Array:
     step = -(-len(X) // _MOST_DRAWS)
     X, effect = X[::step], effect[::step] - effect[::step].mean()
     spectrum, left, d = np.zeros(_DEGREES), 1.0, X.shape[1]
-    terms = [np.ones(len(X))]
+    terms, most = [np.ones(len(X))], min(len(X) / _DRAWS_PER_TERM, _MOST_TERMS)
     for degree in range(1, _DEGREES + 1):
-        too_many = degree > 1 and math.comb(d + degree, d) > min(
-            len(X) / _DRAWS_PER_TERM, _MOST_TERMS
-        )
+        too_many = degree > 1 and math.comb(d + degree, d) > most
         if degree == _DEGREES or too_many or variance == 0:
             spectrum[degree - 1] = left
             break
@@ -137,7 +135,7 @@ def laplace_variances(propagation: Propagation, extras: Array) -> Array:
         shrink = np.where(extras > 0, (m[g] / (m[g] + extras)) ** block.rate, 1.0)
         if moments is None:
             slope = _gradient(propagation, g, np.zeros(block.X.shape[1]))
-            central = propagation.central[1][:, propagation.anova.groups[g]]
+            central = propagation.central.X[:, propagation.anova.groups[g]]
             variances[g] = ((central @ slope).var() + propagation.unexplained_effects[g]) * shrink
             continue
         gamma = _gradient(propagation, g, block.locate(moments.mode[None])[0])

@@ -26,10 +26,9 @@ _NOT_FOR_SCENARIOS = {
 
 def new_study(file: StudyFile) -> ScenarioStudy:
     """The study of a file that has scenarios."""
-    for key in file.given(*_NOT_FOR_SCENARIOS):
-        raise FileError(
-            f"{file.path}: {key} does not go with [scenarios]. {_NOT_FOR_SCENARIOS[key]}."
-        )
+    for key, advice in _NOT_FOR_SCENARIOS.items():
+        if file.given(key):
+            raise FileError(f"{file.path}: {key} does not go with [scenarios]. {advice}.")
     options = file.given("method", "procedure", "draws", "labels", "units", *CRITERION_KEYS)
     study = ScenarioStudy(
         file.inputs(), file.settings["scenarios"], **options, rng=file.settings.get("seed")

@@ -249,10 +249,8 @@ class StudyFile:
         _require(table, ["file"], where)
         if others := [key for key in ("column", "data", "gaps", "unit") if key in table]:
             raise FileError(f"{where}: {others[0]} cannot go with several columns.")
-        path, options = (
-            self.resolve(table["file"]),
-            {k: v for k, v in table.items() if k in OPTIONS},
-        )
+        path = self.resolve(table["file"])
+        options = {k: v for k, v in table.items() if k in OPTIONS}
         if "columns" not in table:
             return _read(read_data, path, **options)
         return {str(c): _read(read_column, path, str(c), **options) for c in table["columns"]}

@@ -130,10 +130,8 @@ def _source(fit: BetaRegressionFit | ProductYield | Known, product: Any) -> Prod
         raise InputError(f"{fit!r} is the yield of one product already. Leave out product=.")
     if isinstance(fit, ProductYield):
         return fit
-    if isinstance(fit, Known) and tuple(known := fit.distribution(np.empty(0)).params) == (
-        "alpha",
-        "beta",
-    ):
+    known = fit.distribution(np.empty(0)).params if isinstance(fit, Known) else {}
+    if tuple(known) == ("alpha", "beta"):
         shapes = np.array([list(known.values())])
         return ProductYield(
             shapes, shapes[0], method="known", observations=0, diagnostics={}, warnings=()

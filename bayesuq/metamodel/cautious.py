@@ -42,8 +42,8 @@ class CautiousKriging(StochasticKriging):
         level, signal = super()._units(y, noise, dimensions)
         # A few quiet points must not vouch for the rest: the signal is taken to be at least half
         # of what could hide in the noise of a typical one.
-        hidden = np.median(noise) * min(max(np.sqrt(2 / len(y)), dimensions / len(y)), 1.0)
-        signal, self._slopes = max(signal, float(np.sqrt(hidden / 2))), None
+        undetectable = np.median(noise) * min(max(np.sqrt(2 / len(y)), dimensions / len(y)), 1.0)
+        signal, self._slopes = max(signal, float(np.sqrt(undetectable / 2))), None
         if self.slopes is None or not signal:
             return level, signal
         slopes = self.slopes.merged(self._row).scaled(signal / self._x_scale)

@@ -141,7 +141,7 @@ class _Cells:
         rank = np.empty(len(at), int)
         rank[order] = np.arange(len(at)) - np.searchsorted(at[order], at[order])
         part = rank // max(len(at) // (2 * _FOLDS), 2)
-        _, first, self.cell = np.unique(at * len(at) + part, True, True)
+        _, first, self.cell = np.unique(at * len(at) + part, return_index=True, return_inverse=True)
         self.fold, self.counts = self.cell % _FOLDS, np.bincount(self.cell)
         self.X, self.sd, self.cell_sd = softened(X[at[first]]), sd, sd[first]
         self.order = np.argsort(self.cell, kind="stable")
@@ -185,11 +185,12 @@ class _Fit:
 
     @classmethod
     def first_guess(cls, curved: Array) -> _Fit:
-        priors = np.array(_FIRST_GUESS)[1 * curved] / np.bincount(curved)[1 * curved]
+        group = curved.astype(int)
+        priors = np.array(_FIRST_GUESS)[group] / np.bincount(group)[group]
         return cls(curved, priors, 1 - _FIRST_GUESS[0], np.zeros(len(curved)))
 
     def refined(self, gram: Array, cross: Array, total: float, count: int) -> _Fit:
-        priors, noise, group = self.priors, self.noise, 1 * self.curved
+        priors, noise, group = self.priors, self.noise, self.curved.astype(int)
         for _ in range(_STEPS):
             inverse = linalg.inv(gram + np.diag(noise / priors), check_finite=False)
             found = inverse @ cross

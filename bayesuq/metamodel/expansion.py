@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,8 @@ _FAR = 1e9
 _CONDITION = 1e-9
 #: A projection is fitted to at most so many rows, and tries kernels of these total sizes.
 _MAX_FITTED, _TRIED_SIZES = 4000, (0.03, 0.15, 0.7)
+#: The kernels are compared on about so many rows for each term, which is quicker than on all.
+_ROWS_PER_TERM = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,9 +155,9 @@ def project(X: Array, values: Array, theta: Array, size: int) -> tuple[Expansion
     # Terms sit at draws spread over the ranks of the output, the extreme ones more densely.
     ranks = np.sin(np.linspace(0, np.pi / 2, min(size, len(X) // 4))) ** 2 * (len(X) - 1)
     points = U[np.argsort(y, kind="stable")[np.unique(ranks.astype(int))]]
-    rough = slice(None, None, -(-len(X) // (6 * len(points))))
+    some = slice(None, None, math.ceil(len(X) / (_ROWS_PER_TERM * len(points))))
     trials = [*(size * share for size in _TRIED_SIZES), theta + 0.05 * share]
-    best = min(trials, key=lambda trial: _ridge(U[rough], y[rough], points, trial)[1])
+    best = min(trials, key=lambda trial: _ridge(U[some], y[some], points, trial)[1])
     coefficients, missed = _ridge(U, y, points, best)
     d = X.shape[1]
     fitted = Expansion(

@@ -73,11 +73,9 @@ class Kernel:
         """The smooth and the rough term between two sets of points."""
         smooth = gaussian_factor(left, right, self.theta)
         rough = roughened(smooth) if self.rough else None
-        terms = (
-            [(smooth, self.variance)]
-            if rough is None
-            else [(smooth, self.variance), (rough, self.rough)]
-        )
+        terms = [(smooth, self.variance)]
+        if rough is not None:
+            terms.append((rough, self.rough))
         for term, size in terms:
             if self.tilt:
                 term *= size * np.exp(self.tilt * self.log_growth(left))[:, None]

@@ -18,7 +18,10 @@ from .threads import small_problem
 #: A fit costs the cube of the points.
 MAX_POINTS = 5000
 _REGULARISED = {"default": True, "published": False}
-_ROWS = 1 << 16  # cells of a kernel matrix that are formed at a time
+#: Cells of a kernel matrix that are formed at a time, so that they stay in the cache.
+_ROWS = 1 << 16
+#: The signal's variance and the weights of the points depend on each other: so many rounds of both.
+_SIGNAL_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ class StochasticKriging:
             The variance of each ``y``: a sample variance divided by its number of replications.
         """
         self._columns = list(X.columns) if hasattr(X, "columns") else None
-        return self._fit(X, y, noise, None, True)
+        return self._fit(X, y, noise, last=None, optimise=True)
 
     def refit(self, X: Array, y: Array, noise: Array, *, optimise: bool) -> StochasticKriging:
         """Fit to slightly different outputs at the same points, starting from the last kernel.
@@ -154,9 +157,11 @@ class StochasticKriging:
             elif self._regularised and self._adapts:
                 self._adaptive = AdaptiveFit(self._X, self._y, self._noise, self._nugget)
                 self._kernel = self._adaptive.kernel
+            elif last is None:
+                self._kernel = self._likelihood().maximise()
             else:
-                last = last and last.scaled(unit**-2)
-                self._kernel = self._likelihood().maximise(last) if optimise or not last else last
+                last = last.scaled(unit**-2)
+                self._kernel = self._likelihood().maximise(last) if optimise else last
             self._solve()
         self._fitted = True
         return self
@@ -344,11 +349,11 @@ def _level_and_signal(y: Array, noise: Array, dimensions: int) -> tuple[float, f
     # If the exact points all agree, they take all the weight and the signal would sink to zero.
     floor = 1e-12 * float(noise[noise > 0].min()) if noise.any() else 0.0
     level, typical = 0.0, float(np.median(noise))
-    for _ in range(12):
+    for _ in range(_SIGNAL_STEPS):
         weights = signal / (noise + signal)
         level = float(weights @ y / weights.sum())
         excess = float(weights**2 @ ((y - level) ** 2 - noise) / (weights @ weights))
-        hidden = signal * max(np.sqrt(2 / (weights @ weights)), dimensions / weights.sum())
-        hidden = min(hidden, typical + max(excess, 0.0)) or hidden
-        signal = float(max(excess, 0.5 * hidden, floor))
+        undetectable = signal * max(np.sqrt(2 / (weights @ weights)), dimensions / weights.sum())
+        undetectable = min(undetectable, typical + max(excess, 0.0)) or undetectable
+        signal = float(max(excess, 0.5 * undetectable, floor))
     return middle + unit * level, unit * signal**0.5

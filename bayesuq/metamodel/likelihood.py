@@ -20,7 +20,9 @@ from .slopes import Slopes
 _TOLERANCE, _FLAT = 0.01, 0.02
 #: L-BFGS-B stops on relative change; adding this makes the tolerance absolute.
 _OFFSET = 1e4
-_SMALLEST = 1e-8
+#: The bounds of the search. They only keep the arithmetic finite, apart from the tilt's.
+_LOWEST = Kernel(np.array([1e-8]), 1e-8, np.array([1e-10]), 1e-8, rough=1e-8, tilt=0.0, bowl=1e-8)
+_HIGHEST = Kernel(np.array([1e4]), 1e5, np.array([1e3]), 10.0, rough=1e3, tilt=1.5, bowl=1e2)
 
 # The priors are lognormal: a median, and the sd of the logarithm.
 #: The whole surface is probably smooth, and as large as the signal that is seen. Without this a
@@ -62,7 +64,7 @@ class Likelihood:
     contrasts: tuple[Array, Array] | None = None
 
     def at(self, kernel: Kernel) -> Likelihood:
-        """With the slopes restated for kernels like this one."""
+        """With the slopes as contrasts of the design's values, for kernels like this one."""
         if self.slopes is None:
             return self
         return replace(self, contrasts=self.slopes.of_values(kernel, self.X))
@@ -181,19 +183,10 @@ class Likelihood:
     def maximise(self, start: Kernel | None = None) -> Kernel:
         """The best kernel that L-BFGS-B finds from ``start``, or from the best of a few guesses."""
         d = self.X.shape[1]
-        # The bounds only keep the arithmetic finite, apart from the tilt's.
-        low = self.logs(
-            Kernel(
-                np.full(d, _SMALLEST),
-                _SMALLEST,
-                np.full(d, 1e-10),
-                _SMALLEST,
-                _SMALLEST,
-                0.0,
-                _SMALLEST,
-            )
+        low, high = (
+            self.logs(replace(end, theta=end.theta.repeat(d), slopes=end.slopes.repeat(d)))
+            for end in (_LOWEST, _HIGHEST)
         )
-        high = self.logs(Kernel(np.full(d, 1e4), 1e5, np.full(d, 1e3), 10.0, 1e3, 1.5, 1e2))
         guesses = [
             np.clip(self.logs(k), low, high) for k in ([start] if start else self._guesses())
         ]

@@ -84,8 +84,11 @@ def candidates(runs: Replications, smooth: Array) -> list[Link]:
     low, middle, high = np.quantile(levels, _SIDES)
     lower, upper = np.quantile(runs.means, [0.25, 0.75])
     links = []
-    for sign, kind, bound in ((1, "log", runs.lowest), (-1, "reflected log", runs.highest)):
-        long, short = (high - middle, middle - low)[::sign]
+    above, below = high - middle, middle - low
+    for sign, kind, bound, long, short in (
+        (1, "log", runs.lowest, above, below),
+        (-1, "reflected log", runs.highest, below, above),
+    ):
         means = sign * runs.means
         floor = min(sign * bound, means.min() - 0.5 * (np.quantile(means, 0.1) - means.min()))
         height = float(np.median(means[means > floor])) - floor if means.max() > floor else 0.0

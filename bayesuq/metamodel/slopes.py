@@ -70,10 +70,8 @@ class Slopes:
         cross, own = _covariances(kernel, X, self.directions)
         K = kernel(X, X)
         factor = factorise(K.copy(), np.full(len(X), _BLUR)), True
-        weights, ones = (
-            linalg.cho_solve(factor, cross.T).T,
-            linalg.cho_solve(factor, np.ones(len(X))),
-        )
+        weights = linalg.cho_solve(factor, cross.T).T
+        ones = linalg.cho_solve(factor, np.ones(len(X)))
         weights -= np.outer(weights.sum(axis=1), ones / ones.sum())  # A constant has no slope.
         missed = own - weights @ cross.T - cross @ weights.T + weights @ K @ weights.T
         values, vectors = np.linalg.eigh((missed + missed.T) / 2)

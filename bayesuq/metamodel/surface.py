@@ -32,6 +32,16 @@ _FEWEST_DEGREES = 3.0
 #: Points outside the fit say how large its errors are: so many near each place, among at most so
 #: many. The fit has taken in the worst ones, so the variance that the others show is doubled.
 _VALIDATING, _MOST_HELD_OUT, _HELD_OUT_MARGIN = 20, 600, 2.0
+#: A surface has signal if it lowers the chi-square of left-out points by so much, and more for the
+#: logarithm of the coordinates, since one among many can fit by chance.
+_LEAST_GAIN, _GAIN_FOR_CHOICE = 6, 2
+#: It has too if the points' chi-square about a constant is far above their number: so many times
+#: it, and so much more.
+_SCATTER_EACH, _LEAST_SCATTER = 3, 20
+#: Small errors nearby lower the variance to no less than this part.
+_LEAST_NEARBY = 0.25
+#: Distances are formed for about so many rows at a time, which bounds the memory.
+_ROWS = 2000
 #: Coordinates are in standard errors, so a smaller range is rounding.
 _ROUNDING = 1e-9
 
@@ -116,7 +126,7 @@ class Surface:
         points, squares, variance = self._held_out_errors
         stretch = np.sqrt(self.mean.theta + 1e-300)
         factors = []
-        for part in np.array_split(X, 1 + len(X) // 2000):
+        for part in np.array_split(X, 1 + len(X) // _ROWS):
             distances = cdist(part * stretch, points * stretch, "sqeuclidean")
             near = np.argpartition(distances, _VALIDATING, axis=1)[:, :_VALIDATING]
             factors.append(squares[near].sum(axis=1) / (variance[near].sum(axis=1) + 1e-300))
@@ -154,11 +164,11 @@ class Surface:
         design, points = self.X * np.sqrt(theta), X * np.sqrt(theta)
         spacing = np.median(np.partition(cdist(design, design, "sqeuclidean"), 2, axis=1)[:, 2])
         factors = []
-        for part in np.array_split(points, 1 + len(points) // 2000):
+        for part in np.array_split(points, 1 + len(points) // _ROWS):
             weights = (cdist(part, design, "sqeuclidean") + spacing + 1e-12) ** -2
             weights /= weights.max(axis=1, keepdims=True)
             evidence = weights @ (telling * excess) / (weights @ telling**2 + _TRUST_IN_VARIANCE)
-            factors.append(np.maximum(1 + evidence, 0.25))
+            factors.append(np.maximum(1 + evidence, _LEAST_NEARBY))
         return np.concatenate(factors)
 
     @cached_property
@@ -173,9 +183,8 @@ class Surface:
         level = weights @ left_out.observed / weights.sum()
         gain = (left_out.observed - level) ** 2 - (left_out.observed - left_out.predicted) ** 2
         scatter = weights @ (left_out.observed - level) ** 2
-        return bool(
-            weights @ gain > 6 + 2 * np.log1p(self.X.shape[1]) or scatter > 3 * len(gain) + 20
-        )
+        predicts = weights @ gain > _LEAST_GAIN + _GAIN_FOR_CHOICE * np.log1p(self.X.shape[1])
+        return bool(predicts or scatter > _SCATTER_EACH * len(gain) + _LEAST_SCATTER)
 
     def run_variance(self, X: Array, latent: Array) -> Array:
         """The variance that one more run at each point would have, on the latent scale."""
@@ -205,14 +214,8 @@ def fit_surface(
         if not regularised:
             variances = np.where(runs.counts > 1, runs.variances, np.nanmean(runs.variances))
             kriging = StochasticKriging(procedure="published", nugget=unexplained)
-            return Surface(
-                X,
-                runs,
-                kriging.fit(X, runs.means, variances / runs.counts),
-                Link(),
-                None,
-                unexplained,
-            )
+            kriging.fit(X, runs.means, variances / runs.counts)
+            return Surface(X, runs, kriging, Link(), None, unexplained)
         # A coordinate that differs by rounding alone would otherwise be scaled up like any other.
         X = np.where(np.ptp(X, axis=0) > _ROUNDING, X, X[0])
         if runs.noisy:

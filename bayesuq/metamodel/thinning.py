@@ -28,6 +28,7 @@ def thinned(
     y: Array,
     fit: Callable[[Array], Fit],
     predict: Callable[[Fit], Array],
+    *,
     even: bool,
     rough: bool,
 ) -> tuple[Array, Fit]:
@@ -36,7 +37,10 @@ def thinned(
     With ``even``, the misses are scatter that no more points would explain, so that choosing by
     them would overstate it. A ``rough`` fit takes in more points only once.
     """
-    first = max(_FIRST, _PER_COORDINATE * X.shape[1]) + _MORE * even
+    first = max(_FIRST, _PER_COORDINATE * X.shape[1])
+    tolerances: tuple[float, ...] = _TOLERANCES[1:] if rough else _TOLERANCES
+    if even:
+        first, tolerances = first + _MORE, ()
     if len(y) <= first + _MORE // 2:
         return np.arange(len(y)), fit(np.arange(len(y)))
     # The golden ratio spreads the choice over any pattern in the order of the points.
@@ -44,7 +48,7 @@ def thinned(
     rows = np.union1d(rows, [y.argmin(), y.argmax()])
     fitted, limits = fit(rows), np.quantile(y, _TAILS)
     spread = np.subtract(*np.quantile(y, [0.84, 0.16])) / 2 or y.std() or 1.0
-    for tolerance in () if even else _TOLERANCES[rough:]:
+    for tolerance in tolerances:
         missed = np.abs(np.clip(predict(fitted), *limits) - np.clip(y, *limits)) / spread
         if np.sqrt(np.mean(missed**2)) <= tolerance:
             break

@@ -18,10 +18,15 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def small_problem(size: int) -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread for small matrices.
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread.
 
     NumPy and SciPy each bring a thread pool. Calls that alternate between them make the two
     compete, which is many times slower than one thread.
     """
-    return _controller().limit(limits=1, user_api="blas") if size <= _SMALL else nullcontext()
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def small_problem(size: int) -> AbstractContextManager[Any]:
+    """`one_thread`, unless matrices of so many rows gain from more."""
+    return one_thread() if size <= _SMALL else nullcontext()

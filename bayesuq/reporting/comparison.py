@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.scenarios.findings import ComparisonFindings
+from ..analysis.trust import UNSEEN
 from ..errors import warning_lines
 from ..simulation.scenarios import Name
 from . import phrases
@@ -20,8 +21,6 @@ from .phrases import DATA_HARDLY_HELP, RUNS_HARDLY_HELP
 _LIKELY_LEADS = 0.8
 #: A value is given with its standard error if that is more than this part of it.
 _ROUGH = 0.2
-#: An event that is expected so many times is missed with a chance of 5%.
-_UNSEEN = 3
 #: A sentence names at most so many scenarios.
 _NAMED = 5
 
@@ -179,7 +178,7 @@ def _never_varied(findings: ComparisonFindings) -> list[str]:
         constant[subject] = min(contest.rivals[name].runs for name in fixed)
     return [
         f"{subject} was the same in all {runs:,} runs. If a rare event could change it, add runs: "
-        f"one as likely as {min(_UNSEEN / runs, 1):.2g} could have been missed."
+        f"one as likely as {min(UNSEEN / runs, 1):.2g} could have been missed."
         for subject, runs in constant.items()
     ]
 

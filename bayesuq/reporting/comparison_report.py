@@ -93,10 +93,11 @@ def _values(
 
     heads = [*(f"Gain from {n} more observations" for n in _EXTRA), "Gain if known exactly"]
     rows: list[Row] = [("Input", *map(heading, heads))]
+    shown = major
     if len(inputs) > 1:
         rows.append(("All inputs together", *cells(together)))
+        shown += 1
     rows += [(findings.context.labels.name(n), *cells(row)) for n, row in inputs.iterrows()]
-    shown = major + (len(inputs) > 1)
     text = (
         "How much better the chosen scenario's output would be on average, if you measured first "
         "and chose afterwards (± one standard error). Data that cost more than their gain, over "

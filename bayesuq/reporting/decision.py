@@ -71,11 +71,9 @@ class Wording:
             shown = named(labels, name)
             # A simulator's only output has no name of its own.
             unnamed = shown.words == SINGLE == self.findings.aim.output
-            return (
-                replace(shown, words="cost")
-                if unnamed and self.findings.aim.goal == "min"
-                else shown
-            )
+            if unnamed and self.findings.aim.goal == "min":
+                return replace(shown, words="cost")
+            return shown
         top, bottom = named(labels, above), named(labels, below)
         return Quantity(f"{top.words} per {bottom.words}", ratio_unit(top, bottom))
 
@@ -127,11 +125,8 @@ class Wording:
 
     def _choice(self) -> str:
         findings, name, amount = self.findings, self._objective.words, self._objective.amount
-        aim, exact, chosen = (
-            findings.aim,
-            findings.problem.objective.exact,
-            self.spelt(findings.best),
-        )
+        aim, exact = findings.aim, findings.problem.objective.exact
+        chosen = self.spelt(findings.best)
         if not findings.feasible:
             head = f"No choice meets the limits. The nearest is {chosen}."
         else:
@@ -181,10 +176,8 @@ class Wording:
         if not len(findings.rivals):
             more = "" if deterministic else ": more runs would not change it"
             return f"The runs rule out every other choice{more}."
-        text, lost = (
-            f"The choice is in doubt. Others could be better: {self._rivals()}.",
-            findings.most_lost,
-        )
+        text = f"The choice is in doubt. Others could be better: {self._rivals()}."
+        lost = findings.most_lost
         gain = self._improve(f"up to {rounded(lost)}")
         if deterministic:
             return f"{text} They could {gain}." if lost > 0 else text

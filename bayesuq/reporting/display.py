@@ -15,7 +15,7 @@ from ..design.space import Space
 from ..errors import InputError, choose
 from ..inputs.arrivals.input import FittedDay
 from ..inputs.base import Fitted
-from ..metamodel.threads import small_problem
+from ..metamodel.threads import one_thread
 
 #: Draws behind the band of a fit, and dots in a plot of a main effect.
 _DRAWS, _DOTS = 400, 1000
@@ -100,9 +100,8 @@ def main_effect(propagation: Propagation, name: str, parameter: str | None) -> E
     options = one.derived(table[:, :-1]) | dict(zip(one.parameters, table.T, strict=False))
     if parameter is None:
         scores = normal_scores(np.column_stack(list(options.values())))
-        parameter = list(options)[
-            int(np.argmax(np.round(np.abs((y - y.mean()) @ scores) / (np.ptp(y) or 1), 3)))
-        ]
+        strengths = np.round(np.abs((y - y.mean()) @ scores) / (np.ptp(y) or 1), 3)
+        parameter = list(options)[int(np.argmax(strengths))]
     choose("parameter", parameter, options)
     x, cut = options[parameter], len(y) // 200
     order = np.argsort(x)[cut : len(y) - cut]
@@ -123,12 +122,12 @@ def _effect_errors(propagation: Propagation, name: str, bins: list[Array]) -> Ar
     """
     space, surface = propagation.space, propagation.surface
     rng, columns = stream(propagation.entropy, "main effect"), space.columns[name]
-    central = propagation.central[1]
+    central = propagation.central.X
     X = np.tile(central[rng.choice(len(central), _OTHERS)], (len(bins), 1))
     X[:, columns] = space.X[np.concatenate([rng.choice(rows, _OTHERS) for rows in bins]), columns]
     sizes = np.array([len(rows) for rows in bins])
     contrasts = np.repeat(np.eye(len(bins)) - sizes / sizes.sum(), _OTHERS, axis=1) / _OTHERS
-    with small_problem(0):
+    with one_thread():
         contrasts = contrasts * surface.link.slope(surface.mean(X))
         variances = np.sum(contrasts @ surface.covariance(X) * contrasts, axis=1)
     return np.sqrt(np.maximum(variances, 0.0))
@@ -140,11 +139,8 @@ def widths(
     """Counts of extra observations, and each input's expected widths, the best first."""
     known = np.flatnonzero(~np.isnan(forecast.observations))
     usual = _FURTHER * np.median(forecast.observations[known]) if known.size else 1
-    counts = np.unique(
-        np.round(
-            np.linspace(0, 1, _STEPS) ** 2 * (usual if most is None else whole("most", most, 1))
-        )
-    )
+    last = usual if most is None else whole("most", most, 1)
+    counts = np.unique(np.round(np.linspace(0, 1, _STEPS) ** 2 * last))
     after = expected_width(forecast, today, forecast.alone(counts[:, None]))
     names = list(propagation.space.uncertain)
     return counts, {names[g]: after[:, g] for g in known[np.argsort(after[-1, known])]}

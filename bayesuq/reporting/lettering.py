@@ -82,7 +82,9 @@ def fitted(names: Sequence[object], width: int, count: int = 1) -> list[str]:
         places = [i for i, one in enumerate(shown) if one == alike]
         common = os.path.commonprefix([texts[i] for i in places])
         start = max(len(common) - width // 3, 0)
-        for i in places if start else ():
+        if start == 0:
+            continue
+        for i in places:
             own = texts[i][start : start + width - 2]
             rest = f"…{own}" + ("…" if start + len(own) < len(texts[i]) else "")
             shown[i] = rest if count == 1 else f"{texts[i][: min(start, width)]}\n{rest}"

@@ -36,7 +36,9 @@ _RUNS_PER_CHECK, _MOST_CHECKING = 2, 0.2
 _CAP_EACH = 0.5
 
 
-def scenario_settings(procedure: Procedure, count: int, runs: Any, **options: Any) -> RunSettings:
+def scenario_settings(
+    procedure: Procedure, count: int, runs: int | None, **options: Any
+) -> RunSettings:
     """The user's arguments for so many scenarios. Only ``runs`` counts over all of them."""
     if runs is not None:
         runs = whole("runs", runs, 1, allocation.MAX_RUNS)
@@ -79,10 +81,8 @@ class ScenarioSchedule:
         request, start = scenarios.plan.requests[-1], len(scenarios.plan)
         if not (left := _calls_left(scenarios)):
             return False
-        stages, wanted = (
-            stages_made(request, self.space.dimension),
-            request.settings.simulation_share,
-        )
+        stages = stages_made(request, self.space.dimension)
+        wanted = request.settings.simulation_share
         doubts = self._doubts(scenarios, stages)
         settled = wanted is not None and bool(doubts.steering) and doubts.share <= wanted
         # One steered stage is always made: it tests the first fit where the intervals end.
@@ -111,15 +111,13 @@ class ScenarioSchedule:
     def _add_stage(self, scenarios: Scenarios, doubts: Doubts, runs: int) -> int:
         """Let the schedule of a single study place up to so many runs, and say how many it did."""
         start, existing = len(scenarios.plan), len(scenarios.plan.points)
-        view = _as_one_study(scenarios, doubts.contenders, runs)
-        exact = is_deterministic(*scenarios.ledgers.values())
-        if not self.schedule.extend(view, doubts.steering, exact):
+        single = _as_one_study(scenarios, doubts.contenders, runs)
+        deterministic = is_deterministic(*scenarios.ledgers.values())
+        if not self.schedule.extend(single, doubts.steering, deterministic):
             return 0
-        new, counts = (
-            view.points[existing:],
-            np.bincount(view.point[start:], None, len(view.points)),
-        )
-        kept_up = _some_calls(view, start)
+        new = single.points[existing:]
+        counts = np.bincount(single.point[start:], minlength=len(single.points))
+        kept_up = _some_calls(single, start)
         made = {name: kept_up | (name in doubts.contenders) for name in scenarios.ledgers}
         for X, names in doubts.checks:
             if len(X) and len(counts) + len(X) <= allocation.MAX_POINTS:
@@ -129,7 +127,7 @@ class ScenarioSchedule:
                 made = {name: np.append(own, extra & (name in names)) for name, own in made.items()}
         scenarios.add_stage(new, counts, self.schedule.entropy, made)
         for ledger in scenarios.ledgers.values():
-            ledger.requests[-1].notes = view.requests[-1].notes
+            ledger.requests[-1].notes = single.requests[-1].notes
         return len(kept_up)
 
     def _spend_the_rest(self, scenarios: Scenarios, contenders: list[Name], start: int) -> None:
@@ -160,7 +158,7 @@ class ScenarioSchedule:
                     Contest(self.space, scenarios, target, *setting),
                     first_look=stages == (0 if request.first_run else 1),
                     to_a_share=request.settings.simulation_share is not None,
-                    exact=is_deterministic(*scenarios.ledgers.values()),
+                    deterministic=is_deterministic(*scenarios.ledgers.values()),
                 )
         except TooFewRuns:
             return everyone

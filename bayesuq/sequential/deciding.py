@@ -33,7 +33,7 @@ from .steering import more_needed
 #: has at most so many runs a point, and each later stage doubles the runs.
 _PILOT, _PILOT_REPLICATIONS = 4, 8
 #: The stages after the first: for one decision variable, and for several.
-_STAGES = (2, 3)
+_STAGES_FOR_ONE, _STAGES_FOR_SEVERAL = 2, 3
 #: Fewer runs than this are not worth a fit of their own.
 _SMALLEST_STAGE = 20
 #: These parts of the usual number of points are placed by the first stage and by all later ones.
@@ -85,7 +85,7 @@ def next_decision_stage(space: Space, ledger: Ledger, entropy: int) -> Stage | N
             return _covering_stage(options, ledger, left, usual, rng)
         scorer, scores = search.survey(problem)
         contest = doubt.Contest(scorer, doubt.shortlist(scorer, scores, scores.values[scores.best]))
-        stages = _STAGES[len(options.names) > 1]
+        stages = _STAGES_FOR_ONE if len(options.names) == 1 else _STAGES_FOR_SEVERAL
         if (runs := _stage_runs(contest, ledger, stages)) == 0:
             return None
         most = allocation.MAX_POINTS if is_deterministic(ledger) else int(_MOST_POINTS * usual)
@@ -102,7 +102,9 @@ def _stage_runs(contest: doubt.Contest, ledger: Ledger, stages: int) -> int:
     """The runs of the next of so many steered stages; none once a wanted share is reached."""
     request = ledger.requests[-1]
     left, wanted = request.settings.runs - request.planned, request.settings.simulation_share
-    steered = len(request.stage_ends) - (request.first_run == 0)
+    steered = len(request.stage_ends)
+    if request.first_run == 0:
+        steered -= 1  # A study's first stage only covers the options.
     if wanted is None:
         runs = left // max(stages - steered, 1)
     elif (steered or request.first_run) and _simulation_share(contest) <= wanted:
@@ -152,7 +154,9 @@ def _interim_problem(options: Options, ledger: Ledger) -> tuple[Problem | None, 
             _unit_free(one, contributions) if one.output == name else one for one in aim.limits
         ]
         aim = replace(aim, limits=tuple(limits))
-    return (Problem.of(options, aim, surfaces, coarse(space.X[:_PROBES])) if fits else None), fits
+    if not fits:
+        return None, []
+    return Problem.of(options, aim, surfaces, coarse(space.X[:_PROBES])), fits
 
 
 def _unit_free(limit: Limit, contributions: Contributions) -> Limit:

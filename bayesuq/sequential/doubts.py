@@ -48,12 +48,15 @@ class Doubts:
     checks: list[tuple[Array, list[Name]]] = field(default_factory=list)
 
 
-def doubts_in(contest: Contest, *, first_look: bool, to_a_share: bool, exact: bool) -> Doubts:
+def doubts_in(
+    contest: Contest, *, first_look: bool, to_a_share: bool, deterministic: bool
+) -> Doubts:
     """Judge every scenario afresh, so that one that was dropped can come back.
 
     With a fixed budget the closest differences steer, and the leader's own output. On the way to
-    a wanted share the noisiest do, and after the first look nothing else. Unless the runs are
-    ``exact``, they settle nothing while no difference has ever varied: a rare event may yet come.
+    a wanted share the noisiest do, and after the first look nothing else. Unless the model is
+    ``deterministic``, runs settle nothing while no difference has ever varied: a rare event may
+    yet come.
     """
     leader = contest.leader
     rivals = {name: findings.propagation for name, findings in contest.rivals.items()}
@@ -83,7 +86,7 @@ def doubts_in(contest: Contest, *, first_look: bool, to_a_share: bool, exact: bo
             # Their own intervals usually end where the leader's does.
             checks.append((_ends(contest.findings(leader).propagation), with_twins(*dropped)))
     share = max((shares[name] for name in doubtful), default=0.0)
-    if to_a_share and not exact:
+    if to_a_share and not deterministic:
         pairs = [contest.contributions(name, leader) for name in contest.names if name != leader]
         if not any(len(one.values) and np.ptp(one.values) for one in pairs):
             return Doubts(contest.names, steering if first_look else pairs[:1])

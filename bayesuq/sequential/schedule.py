@@ -45,11 +45,14 @@ class Schedule:
         whole("The points of a study", len(ledger.points) + (points or 0), 0, allocation.MAX_POINTS)
 
     def extend(
-        self, ledger: Ledger, steering: list[Contributions] | None = None, exact: bool | None = None
+        self,
+        ledger: Ledger,
+        steering: list[Contributions] | None = None,
+        deterministic: bool | None = None,
     ) -> bool:
         """Add the next stage of the last request to the ledger; False if it needs no more.
 
-        ``steering`` and ``exact`` are those of `next_stage`.
+        ``steering`` and ``deterministic`` are those of `next_stage`.
         """
         request = ledger.requests[-1]
         fixed = request.settings.points is not None or not self.procedure.sequential_design
@@ -61,7 +64,7 @@ class Schedule:
                 rng = stream(self.entropy, "repeats", len(ledger))
                 stage = without_repeats(self.space, ledger, stage, rng)
         else:
-            stage = next_stage(self.space, ledger, self.entropy, steering, exact)
+            stage = next_stage(self.space, ledger, self.entropy, steering, deterministic)
         self.expected = None if stage is None else stage.expected
         if stage is not None:
             rng = stream(self.entropy, "options", len(ledger))

@@ -6,6 +6,7 @@ change it.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -46,7 +47,7 @@ _SMALLEST_STAGE = 20
 #: A deterministic model whose metamodel has this share of error gets no further look.
 _SETTLED = 1e-3
 #: Its metamodel takes only some hundred points, so beyond so many no wanted share comes nearer.
-ENOUGH_EXACT = 1000
+ENOUGH_POINTS = 1000
 
 
 def next_stage(
@@ -54,11 +55,11 @@ def next_stage(
     ledger: Ledger,
     entropy: int,
     steering: list[Contributions] | None = None,
-    exact: bool | None = None,
+    deterministic: bool | None = None,
 ) -> Stage | None:
     """The default design's next stage for the ledger's last request; None when it is met.
 
-    ``steering``, and whether the runs are ``exact``, replace what the ledger's own outputs say.
+    ``steering`` and ``deterministic`` replace what the ledger's own outputs say.
     """
     request, d = ledger.requests[-1], space.dimension
     settings = request.settings
@@ -68,17 +69,17 @@ def next_stage(
     existing = len(ledger.points)
     if d == 0 and existing:
         return Stage(ledger.points[:0], np.array([left]))
-    if exact is None:
-        exact = is_deterministic(ledger)
+    if deterministic is None:
+        deterministic = is_deterministic(ledger)
     stages = stages_made(request, d)
     if not request.first_run and not stages:
-        return _opening(space, ledger, entropy, exact)
+        return _opening(space, ledger, entropy, deterministic)
     rng = stream(entropy, "design", len(ledger))
     if steering is None:
         steering = _steering_targets(settings, ledger.finished(), d)
     if not steering:
         runs, count = _pilot(settings, left, d) if not stages else (left, None)
-        if exact:
+        if deterministic:
             return single_runs(space, ledger, [], runs, rng)
         count = count or allocation.point_count(len(ledger) + left, d)
         if (count := min(count, runs // 2, allocation.MAX_POINTS - existing)) == 0:
@@ -86,12 +87,13 @@ def next_stage(
         return Stage.even(spread_points(space, count, rng), runs, existing)
     with small_problem(existing):
         fits = [InterimFit(space, one) for one in steering]
-        return _steered_stage(space, ledger, fits, stages, exact, rng)
+        return _steered_stage(space, ledger, fits, stages, deterministic, rng)
 
 
 def stages_made(request: Request, dimension: int) -> int:
     """The request's stages so far. A probe is only the start of the first."""
-    return max(len(request.stage_ends) - _probes(request, dimension), 0)
+    stages = len(request.stage_ends)
+    return max(stages - 1, 0) if _probes(request, dimension) else stages
 
 
 def _probes(request: Request, dimension: int) -> bool:
@@ -99,14 +101,16 @@ def _probes(request: Request, dimension: int) -> bool:
     settings = request.settings
     if request.first_run or settings.ask or settings.deterministic or not dimension:
         return False
-    return settings.runs >= FEWEST_TO_PROBE and request.stage_ends[:1] in ([], [2 * PROBED])
+    if request.stage_ends and request.stage_ends[0] != 2 * PROBED:
+        return False
+    return settings.runs >= FEWEST_TO_PROBE
 
 
-def _opening(space: Space, ledger: Ledger, entropy: int, exact: bool) -> Stage:
+def _opening(space: Space, ledger: Ledger, entropy: int, deterministic: bool) -> Stage:
     """A study's first stage; or the probe that begins it, and then its rest."""
     request, rng = ledger.requests[-1], stream(entropy, "design", 0)
     runs, count = _pilot(request.settings, request.settings.runs, space.dimension)
-    if exact and space.dimension:
+    if deterministic and space.dimension:
         later = stream(entropy, "design", len(ledger))
         return single_runs(space, ledger, [], runs - len(ledger), later)
     stage = Stage.even(spread_points(space, min(count, runs // 2), rng), runs, 0)
@@ -114,7 +118,9 @@ def _opening(space: Space, ledger: Ledger, entropy: int, exact: bool) -> Stage:
         return stage
     if not len(ledger):
         return Stage(stage.points[:PROBED], np.full(PROBED, 2))
-    return Stage(stage.points[PROBED:], stage.counts - 2 * (np.arange(len(stage.counts)) < PROBED))
+    counts = stage.counts.copy()
+    counts[:PROBED] -= 2  # The probe has made these.
+    return Stage(stage.points[PROBED:], counts)
 
 
 def _steered_stage(
@@ -122,7 +128,7 @@ def _steered_stage(
     ledger: Ledger,
     fits: list[InterimFit],
     stages: int,
-    exact: bool,
+    deterministic: bool,
     rng: np.random.Generator,
 ) -> Stage | None:
     request, done, existing = ledger.requests[-1], len(ledger), len(ledger.points)
@@ -131,8 +137,9 @@ def _steered_stage(
     sparse, expected = any(fit.sparse for fit in fits), None
     if target is None:
         final_share, horizon = share * done / (done + left), done + left
-        looks = _LOOKS_WHEN_UNSURE if final_share > (_SETTLED if exact else 2 * NOISY) else 0
-        if sparse and not exact:
+        unsure = final_share > (_SETTLED if deterministic else 2 * NOISY)
+        looks = _LOOKS_WHEN_UNSURE if unsure else 0
+        if sparse and not deterministic:
             looks = _LOOKS_WHEN_SPARSE
         # While the surface is unsure, a second look at it repays its cost.
         runs = left // 2 if stages <= looks and not settings.ask else left
@@ -142,7 +149,7 @@ def _steered_stage(
         # No study ends before the points that calibration tests have been run.
         if share <= _MARGIN * target and (request.first_run or stages > 1):
             return None
-        if exact and existing >= ENOUGH_EXACT:
+        if deterministic and existing >= ENOUGH_POINTS:
             return None
         needed = more_needed(share, _MARGIN * target)
         runs = min(left, int(done * np.clip(_CAUTION * needed, _LEAST_GROWTH, _MOST_GROWTH)))
@@ -150,7 +157,7 @@ def _steered_stage(
         expected = request.planned + min(left, max(runs, int(done * needed)))
     if min(runs, left - runs) < _SMALLEST_STAGE:
         runs = left if target is None else min(left, runs + _SMALLEST_STAGE)
-    if exact:
+    if deterministic:
         return replace(single_runs(space, ledger, fits, runs, rng), expected=expected)
 
     wanted = allocation.point_count(horizon, space.dimension)
@@ -159,7 +166,7 @@ def _steered_stage(
         room, new = max(room, _SPARSE_POINTS), max(existing, wanted - existing)
     else:
         more = max(wanted - existing, 0 if request.stage_ends else wanted // 2)
-        new = max(more, wanted // 4) if target else -(-more * runs // left)
+        new = max(more, wanted // 4) if target else math.ceil(more * runs / left)
     room = min(room, max(_MANY_POINTS, wanted + space.dimension), allocation.MAX_POINTS)
     new = max(0, min(new, runs // 2, room - existing))
     stretch = final_share > NOISY and not sparse

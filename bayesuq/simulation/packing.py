@@ -6,6 +6,7 @@ import functools
 import importlib.machinery
 import os
 import sys
+from types import ModuleType
 from typing import Any
 
 from ..errors import InputError
@@ -39,7 +40,7 @@ def pack(thing: Any, *functions: Any) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _importable(module: Any) -> bool:
+def _importable(module: ModuleType) -> bool:
     top = module.__name__.partition(".")[0]
     if top in ("__main__", "builtins", __name__.partition(".")[0]):
         return True

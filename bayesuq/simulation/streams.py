@@ -202,9 +202,9 @@ class Sampler:
         moments = {"mean": one.mean, "sd": one.sd}
         entries = {key: value for key, value in moments.items() if np.isfinite(value).all()}
         entries |= one.params
-        entries |= {
-            key: one.methods[key](None) for key in ("values", "weights") if key in one.methods
-        }  # type: ignore[arg-type]
+        for key in ("values", "weights"):
+            if key in one.methods:
+                entries[key] = one.methods[key](None)
         return {key: np.asarray(value).tolist() for key, value in entries.items()}
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..analysis.context import Context, Stop
 from ..sequential.deterministic import is_deterministic
-from ..sequential.steering import ENOUGH_EXACT
+from ..sequential.steering import ENOUGH_POINTS
 from ..simulation.ledger import WITHDRAWN, Ledger
 from ..storage.archive import Stored
 
@@ -25,7 +25,7 @@ def _stop(study: Stored, ledgers: list[Ledger], deterministic: bool) -> Stop | N
     cap = None
     if made >= last.settings.runs:
         cap = f"{last.settings.runs:,} runs"
-    elif deterministic and len(ledgers[0].points) >= ENOUGH_EXACT and not study.space.decisions:
-        cap = f"about {ENOUGH_EXACT:,} design points"
+    elif deterministic and len(ledgers[0].points) >= ENOUGH_POINTS and not study.space.decisions:
+        cap = f"about {ENOUGH_POINTS:,} design points"
     for_choice = study.scenarios is not None or bool(study.space.decisions)
     return Stop(last.settings.simulation_share, cap, for_choice)

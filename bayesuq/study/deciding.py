@@ -15,7 +15,7 @@ from ..decisions.simulated import SimulatedDecision
 from ..errors import InputError, distinct, emit
 from ..inputs.base import Input
 from ..metamodel.surface import Surface
-from ..metamodel.threads import small_problem
+from ..metamodel.threads import one_thread
 from ..reporting.decision import Wording
 from ..reporting.sections import Recipe
 from ..sequential.deciding import aim_of, options_of
@@ -80,7 +80,7 @@ def decision_of(study: Stored, statement: dict[str, Any]) -> SimulatedDecision:
             notes += fitted.notes
             metamodels.append(fitted)
         surfaces[name] = linear or fitted.propagation.surface
-    with small_problem(0):
+    with one_thread():
         problem = Problem.of(options, aim, surfaces, study.space.X)
         findings = DecisionFindings(problem, aim, study.procedure, study.seed, context_of(study))
         text = Wording(findings).text()

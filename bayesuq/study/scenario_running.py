@@ -30,7 +30,8 @@ def carry_out(
     """Plan and make the runs of request ``index``, entering them in the scenarios' ledgers."""
     scenarios = study.scenarios
     assert scenarios is not None
-    first, settings = (request := scenarios.plan.requests[index]).first_run, request.settings
+    request = scenarios.plan.requests[index]
+    first, settings = request.first_run, request.settings
     bar = Progress("Simulating", settings.runs, progress, settings.simulation_share is None)
     criterion, seconds, timed = scenarios.criterion, 0.0, 0
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -13,6 +11,7 @@ from ..inputs.dependent import correlation
 from ..inputs.dependent.copula import Copula
 from ..inputs.families.continuous import Exponential
 from ..simulation.contract import vectorized
+from ..simulation.streams import Samplers
 from .base import Parameters, System, columns
 
 MEANS = {"x1": 10.0, "x2": 5.0, "x3": 12.0, "x4": 11.0, "x5": 5.0}
@@ -61,7 +60,7 @@ def _longest_path(tasks: Array) -> Array:
 
 
 @vectorized
-def _simulate(x: Any, rng: np.random.Generator, n: int) -> Array:
+def _simulate(x: Samplers, rng: np.random.Generator, n: int) -> Array:
     return _longest_path(x["tasks"].sample(n))
 
 

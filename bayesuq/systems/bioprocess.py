@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -12,6 +10,7 @@ from ..inputs.base import Input
 from ..inputs.families.bounded import Uniform
 from ..inputs.families.continuous import Normal
 from ..simulation.contract import vectorized
+from ..simulation.streams import Samplers
 from .base import Parameters, System, columns
 
 HARVEST_HOURS, INITIAL_IMPURITY, IMPURITY_LIMIT, BATCHES = 54.0, 14.64, 0.25, 2
@@ -68,7 +67,7 @@ def _protein_per_growth(v: dict[str, Array]) -> Array:
 
 
 @vectorized
-def _simulate(x: Any, rng: np.random.Generator, n: int) -> Array:
+def _simulate(x: Samplers, rng: np.random.Generator, n: int) -> Array:
     v = {name: sampler.sample((n, BATCHES)) for name, sampler in x.items()}
     return (np.exp(HARVEST_HOURS * v["growth_rate"]) * _protein_per_growth(v)).mean(axis=1)
 

@@ -16,6 +16,7 @@ from ..inputs.families.discrete import Bernoulli
 from ..inputs.families.shaped import Gamma
 from ..inputs.sampling.priors import Prior
 from ..simulation.contract import vectorized
+from ..simulation.streams import Samplers
 from .base import Parameters, System, columns
 
 CAPACITY, CUSTOMERS = 20, 100
@@ -61,7 +62,7 @@ def _mm1k_wait(parameters: Parameters) -> Array:
 
 
 @vectorized
-def _mm1k(x: Any, rng: np.random.Generator, n: int) -> Array:
+def _mm1k(x: Samplers, rng: np.random.Generator, n: int) -> Array:
     from . import events
 
     load = x["service"].mean / x["arrival"].mean
@@ -91,7 +92,7 @@ def _mg1k_data(m: int, rng: np.random.Generator) -> dict[str, Input]:
 
 
 @vectorized
-def _mg1k(x: Any, rng: np.random.Generator, n: int) -> Array:
+def _mg1k(x: Samplers, rng: np.random.Generator, n: int) -> Array:
     from . import events
 
     samplers = [x["arrival"], x["service"]]
@@ -153,7 +154,7 @@ def network_instability(parameters: Parameters) -> float:
 
 
 @vectorized
-def _network(x: Any, rng: np.random.Generator, n: int) -> Array:
+def _network(x: Samplers, rng: np.random.Generator, n: int) -> Array:
     from . import events
 
     arrivals = END / x["arrival"].mean

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ..inputs.families.continuous import Normal
 from ..inputs.families.poisson import Poisson
 from ..inputs.sampling.priors import Prior
 from ..simulation.contract import vectorized
+from ..simulation.streams import Samplers
 from .base import Parameters, System, columns
 
 REORDER, QUANTITY = np.array([100.0, 100.0, 150.0]), np.array([200.0, 200.0, 300.0])
@@ -67,7 +67,7 @@ def _generate(published: bool, m: int, rng: np.random.Generator) -> dict[str, In
 
 
 @vectorized
-def _simulate(x: Any, rng: np.random.Generator, n: int) -> Array:
+def _simulate(x: Samplers, rng: np.random.Generator, n: int) -> Array:
     shape, end = (n, WARM_UP + LENGTH), WARM_UP + LENGTH
     demands = [*np.moveaxis(x["demand12"].sample(shape), -1, 0), x["demand3"].sample(shape)]
     total = np.zeros(n)

@@ -21,6 +21,7 @@ from ..inputs.known import Known
 from ..inputs.regression import BetaRegression
 from ..inputs.regression.mixture import Mixture
 from ..simulation.contract import vectorized
+from ..simulation.streams import Samplers
 from .base import Parameters, System, columns
 
 #: The costliest shortage of the paper's section 5, with the middle of its resale terms.
@@ -97,7 +98,7 @@ class EngineerToOrder:
         costs, started = self.costs, amount("quantity", quantity)
 
         @vectorized
-        def simulate(x: Any, rng: np.random.Generator, n: int) -> Array:
+        def simulate(x: Samplers, rng: np.random.Generator, n: int) -> Array:
             return costs(started, x["yield"].sample(n))
 
         return simulate

@@ -35,17 +35,15 @@ class Allowed:
 
     def up(self, quantity: float) -> float:
         """The first multiple of the step at or above a quantity."""
-        return (
-            math.ceil(quantity / self.step - _STEP_TOLERANCE) * self.step if self.step else quantity
-        )
+        if not self.step:
+            return quantity
+        return math.ceil(quantity / self.step - _STEP_TOLERANCE) * self.step
 
     def down(self, quantity: float) -> float:
         """The last multiple of the step at or below a quantity."""
-        return (
-            math.floor(quantity / self.step + _STEP_TOLERANCE) * self.step
-            if self.step
-            else quantity
-        )
+        if not self.step:
+            return quantity
+        return math.floor(quantity / self.step + _STEP_TOLERANCE) * self.step
 
     def near(self, quantities: Iterable[float]) -> list[float]:
         """The allowed neighbours of these quantities, in increasing order."""

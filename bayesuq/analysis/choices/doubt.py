@@ -46,9 +46,9 @@ def shortlist(scorer: Scorer, scores: Scores, leader: Array) -> Array:
     scaled, chosen = values / problem.options.range, [0]
     distance = np.linalg.norm(scaled - scaled[0], axis=1)
     for turn in range(2 * _SHORTLIST):
-        worth = distance * np.sqrt(chances[turn % 2]) * (chances[turn % 2] > _HOPELESS)
-        if worth.any() and len(chosen) < _SHORTLIST:
-            chosen.append(int(worth.argmax()))
+        priority = distance * np.sqrt(chances[turn % 2]) * (chances[turn % 2] > _HOPELESS)
+        if priority.any() and len(chosen) < _SHORTLIST:
+            chosen.append(int(priority.argmax()))
             distance = np.minimum(distance, np.linalg.norm(scaled - scaled[chosen[-1]], axis=1))
     return values[chosen]
 

@@ -11,7 +11,7 @@ from ..._arrays import Array
 from ...design.space import Space
 from ...errors import InputError
 from ..purchases import check_amount, check_costs
-from .information import Information, Value, worth
+from .information import Information, Value, value_of_choosing
 
 ALL, PERFECT = "(all)", "perfect"
 #: An input's counts are tried in steps of this factor, up to this multiple of those at hand.
@@ -122,7 +122,9 @@ class _Search:
                 self._latest[name] = extra, self.inputs[name].by_normal_theory(extra)
         gains = self.information.mean + sum(self._latest[name][1] for name in plan)
         gains += self.information.interactions(plan)[: len(gains)]
-        return worth(gains) - sum(self.costs[name] * extra for name, extra in plan.items())
+        return value_of_choosing(gains) - sum(
+            self.costs[name] * extra for name, extra in plan.items()
+        )
 
     def starts(self) -> list[Plan]:
         """The best plan of one input, and the best of those that buy variance most cheaply."""

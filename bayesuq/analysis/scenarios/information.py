@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._arrays import Array, matrix_root, stream
 from ...metamodel.expansion import project
-from ...metamodel.threads import small_problem
+from ...metamodel.threads import one_thread
 from ..anova import Anova
 from ..propagation import Propagation
 from .contest import Contest
@@ -72,39 +72,39 @@ class Information:
         return rows
 
     @cached_property
-    def _shown(self) -> Array:
+    def _explained(self) -> Array:
         """The gains in each combination, as far as the coordinates show them."""
         X = np.hstack([block.X[self._rows[name]] for name, block in self.space.uncertain.items()])
-        with small_problem(0):
+        with one_thread():
             return -self.sign * np.transpose([p.to_output(p.surface.mean(X)) for p in self.rivals])
 
     @cached_property
     def mean(self) -> Array:
         """Each rival's expected gain today."""
-        return self._shown.mean(axis=0)
+        return self._explained.mean(axis=0)
 
     @cached_property
-    def _hidden(self) -> dict[str, Array]:
+    def _unexplained(self) -> dict[str, Array]:
         """Each input's effect that its coordinates do not show, as noise of the right size."""
         count, names = len(self.space.X), list(self.space.uncertain)
         variances = [
             p.unexplained_effects if p.unexplained else np.zeros(len(names)) for p in self.rivals
         ]
-        hidden = {}
+        unexplained = {}
         for name, sds in zip(names, np.sqrt(variances).T, strict=True):
             noise = self._correlated(stream(self.entropy, "hidden effects", name), count)
-            hidden[name] = sds * (noise - noise.mean(axis=0))
-        return hidden
+            unexplained[name] = sds * (noise - noise.mean(axis=0))
+        return unexplained
 
     @cached_property
     def _anovas(self) -> list[Anova]:
         """Over all the draws: a mean must count the extreme ones that shares may leave out."""
         groups, anovas = [self.space.columns[name] for name in self.space.uncertain], []
         for p in self.rivals:
-            if p.central[0] == 1:
+            if p.central.fraction == 1:
                 anovas.append(p.anova)
                 continue
-            with small_problem(0):
+            with one_thread():
                 expansion = project(self.space.X, p.mean, p.surface.mean.theta, _TERMS)[0]
             anovas.append(Anova(expansion, self.space.X, groups))
         return anovas
@@ -113,25 +113,25 @@ class Information:
     def inputs(self) -> dict[str, Preposterior]:
         """Each uncertain input's main effect on the gains."""
         if len(self.space.uncertain) == 1:
-            effects = (self._shown - self.mean)[None]
+            effects = (self._explained - self.mean)[None]
         else:
             effects = -self.sign * np.transpose([anova.effects for anova in self._anovas])
         return {
-            name: Preposterior(name, block, effect, self._hidden[name], self.entropy)
+            name: Preposterior(name, block, effect, self._unexplained[name], self.entropy)
             for (name, block), effect in zip(self.space.uncertain.items(), effects, strict=True)
         }
 
     @cached_property
     def _interactions(self) -> Array:
         """What the main effects leave of the gains, in each combination."""
-        main = sum(one.shown[self._rows[name]] for name, one in self.inputs.items())
-        return self._shown - self.mean - main
+        main = sum(one.explained[self._rows[name]] for name, one in self.inputs.items())
+        return self._explained - self.mean - main
 
     def interactions(self, extras: Mapping[str, float]) -> Array:
         """The part of the interactions that would be expected: each pair's by both its inputs."""
         learnt = self._learnt(extras)
         if np.count_nonzero(learnt) < 2:
-            return np.zeros(self._shown.shape)
+            return np.zeros(self._explained.shape)
         parts = [learnt @ one.pairs @ learnt / (one.pairs.sum() or 1.0) for one in self._anovas]
         return np.sqrt(parts) * self._interactions
 
@@ -142,8 +142,8 @@ class Information:
         """The value of knowing every parameter (EVPI)."""
         if not self.rivals:
             return Value(0.0, 0.0)
-        hidden = sum(one[self._rows[name]] for name, one in self._hidden.items())
-        return self._valued(self._shown + hidden, np.ones(len(self._hidden)))
+        unexplained = sum(one[self._rows[name]] for name, one in self._unexplained.items())
+        return self._valued(self._explained + unexplained, np.ones(len(self._unexplained)))
 
     def of_input(self, name: str) -> Value:
         """The value of knowing one input's parameters (EVPPI)."""
@@ -160,7 +160,7 @@ class Information:
         gains, variance, approximate = self.mean + self.interactions(extras), 0.0, []
         for name, extra in extras.items():
             one = self.inputs[name]
-            if (one.effect.var(axis=0) <= _MINOR * self._shown.var(axis=0)).all():
+            if (one.effect.var(axis=0) <= _MINOR * self._explained.var(axis=0)).all():
                 means, sample = one.by_normal_theory(extra), None
             else:
                 means, sample = one.after(extra).means, one.after(extra).sample
@@ -185,8 +185,8 @@ class Information:
         scales = np.concatenate([[1.0], np.sqrt(each), each])
         used = np.flatnonzero(scales)
         basis, gains = basis[:, used] * scales[used], gains[:count]
-        others = np.array([worth(gains + basis @ one[used]) for one in coefficients])
-        variance = np.mean((others - worth(gains)) ** 2) + regret.var() / count
+        others = np.array([value_of_choosing(gains + basis @ one[used]) for one in coefficients])
+        variance = np.mean((others - value_of_choosing(gains)) ** 2) + regret.var() / count
         return Value(float(regret.mean()), float(np.sqrt(variance)))
 
     @cached_property
@@ -198,7 +198,7 @@ class Information:
         basis = np.column_stack([np.ones(len(X)), varying - varying.mean(axis=0)])
         probes = slice(int(np.clip(_PROBES_PER_TERM * basis.shape[1], *_PROBES)))
         normal = self._correlated(stream(self.entropy, "surfaces"), _SURFACES, basis.shape[1])
-        with small_problem(0):
+        with one_thread():
             solver = np.linalg.pinv(basis[probes], rcond=1e-6)
             for column, p in enumerate(self.rivals):
                 weights = solver * p.surface.link.slope(p.latent[probes])
@@ -212,6 +212,6 @@ def _best(gains: Array) -> Array:
     return np.maximum.reduce(np.ascontiguousarray(gains.T), initial=0.0)
 
 
-def worth(gains: Array) -> float:
+def value_of_choosing(gains: Array) -> float:
     """What choosing row by row gains over choosing once."""
     return float(_best(gains).mean() - max(gains.mean(axis=0).max(), 0.0))

@@ -47,12 +47,15 @@ class Expected:
 class Preposterior:
     """One input's centred effect on each scenario, and how data would reveal it.
 
-    ``hidden`` is a further effect that the input's coordinates do not show.
+    ``unexplained`` is a further effect that the input's coordinates do not show.
     """
 
-    def __init__(self, name: str, block: Block, shown: Array, hidden: Array, entropy: int) -> None:
+    def __init__(
+        self, name: str, block: Block, explained: Array, unexplained: Array, entropy: int
+    ) -> None:
         self.name, self.block, self.entropy = name, block, entropy
-        self.shown, self.hidden, self.effect = shown, hidden, shown + hidden
+        self.explained, self.unexplained = explained, unexplained
+        self.effect = explained + unexplained
         self.observations, self._rate = block.effective_observations, block.rate
         self._found: dict[int, Expected] = {}
 
@@ -68,7 +71,7 @@ class Preposterior:
 
     @cached_property
     def _degrees(self) -> Array:
-        X, left, parts = self.block.X, self.shown, []
+        X, left, parts = self.block.X, self.explained, []
         terms, most = [np.ones(len(X))], min(len(X) / _DRAWS_PER_TERM, _MOST_TERMS)
         for degree in range(1, _DEGREES):
             if degree > 1 and math.comb(X.shape[1] + degree, degree) > most:
@@ -77,7 +80,7 @@ class Preposterior:
             terms += [X[:, columns].prod(axis=1) for columns in powers]
             parts.append(_fitted(np.transpose(terms), left))
             left = left - parts[-1]
-        parts[0] = parts[0] + self.hidden
+        parts[0] = parts[0] + self.unexplained
         return np.array([*parts, left])
 
     def after(self, extra: int) -> Expected:

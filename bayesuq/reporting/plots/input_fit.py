@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._arrays import Array
 from ...design.space import Space
 from ...inputs.arrivals.input import FittedDay
 from ...inputs.base import Fitted
@@ -71,7 +72,7 @@ def fit_of(
     return ax
 
 
-def _bars(ax: Axes, fit: Fitted, labels: list[Any], band: Any, caption: str) -> float:
+def _bars(ax: Axes, fit: Fitted, labels: list[Any], band: Array, caption: str) -> float:
     """Draw a bar a label, and return the part of the width that the labels leave."""
     low, middle, high = band
     places = np.arange(len(labels))
@@ -84,7 +85,7 @@ def _bars(ax: Axes, fit: Fitted, labels: list[Any], band: Any, caption: str) -> 
     return label_rows(ax, [labels[i] for i in shown], shown)
 
 
-def _curves(ax: Axes, fit: Fitted, band: Any, caption: str) -> None:
+def _curves(ax: Axes, fit: Fitted, band: Array, caption: str) -> None:
     low, middle, high = band
     step: Any = "post" if fit.stepped else None
     ax.fill_between(fit.x, low, high, step=step, color=BLUE, alpha=0.2, lw=0, label="95% band")
