@@ -19,19 +19,17 @@ from ..errors import BayesUQWarning, FileError, InputError, warning_records
 from ..inputs.regression import BetaRegression, BetaRegressionFit
 from ..reporting.batch import number
 from ..tables.files import find_column, read_data
+from . import reading
 
 _COSTS = ("unit", "shortage", "price", "discount", "max_surplus")
 _LIMITS = ("service_level", "cvar", "step", "max_quantity")
-_READING = ("sheet", "encoding", "delimiter", "decimal", "clock")
-_SWITCHES = ("dayfirst", "yearfirst", "hidden")
 #: The library's messages name keywords; these say the same with options.
 _OPTIONS = (
-    (r"\b(percent|dayfirst|yearfirst|hidden)=True", r"--\1"),
-    (r"\b(header|dayfirst|yearfirst|hidden)=False", r"--no-\1"),
+    (r"\bpercent=True", "--percent"),
     (r"(?:categorical|labels)=\[(.*?)\]", r"--categorical \1"),
     (r"product=\{'(.*?)': \.\.\.\}", r"--product '\1=VALUE'"),
     (r", for instance with \.dropna\(.*\)", ""),
-    (r"\b(boundary|method|sheet|encoding|delimiter|decimal|clock|header|step)=", r"--\1 "),
+    (r"\b(boundary|method|step)=", r"--\1 "),
     (r"(?<!')\b(max|service|run)_(quantity|surplus|level|cost)\b", r"--\1-\2"),
 )
 
@@ -42,13 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, for programs")
     _model_arguments(parser.add_argument_group("yield model").add_argument)
     _decision_arguments(parser.add_argument_group("costs and limits").add_argument)
-    add = parser.add_argument_group("reading the file, if it is ambiguous").add_argument
-    for name in _READING:
-        add(f"--{name}")
-    add("--header", type=int, metavar="LINE")
-    add("--no-header", dest="header", action="store_const", const=False)
-    for name in _SWITCHES:
-        add(f"--{name}", action=argparse.BooleanOptionalAction)
+    reading.add_arguments(parser)
 
 
 def _model_arguments(add: Callable[..., argparse.Action]) -> None:
@@ -107,8 +99,7 @@ def _decide(
     args: argparse.Namespace,
 ) -> tuple[BetaRegressionFit, BatchDecision, pd.DataFrame | None]:
     costs = BatchCosts(args.demand, **{name: getattr(args, name) for name in _COSTS})
-    options = {name: getattr(args, name) for name in (*_READING, *_SWITCHES, "header")}
-    frame = read_data(args.file, labels=args.categorical, **options)
+    frame = read_data(args.file, labels=args.categorical, **reading.options(args))
     frame.index += 1
     product = dict(_feature(frame, entry) for entry in args.product)
     if len(product) < len(args.product):
@@ -152,4 +143,4 @@ def _number(text: str) -> float | str:
 def _with_options(message: str) -> str:
     for keyword, option in _OPTIONS:
         message = re.sub(keyword, option, message)
-    return message
+    return reading.with_flags(message)

@@ -22,10 +22,11 @@ from ..reporting.naming import quantity_of
 from ..reporting.numbers import records
 from ..result import Result
 from ..simulation.runner import SimulationError
+from ..simulation.scenario_tables import SCENARIO
 from ..storage import archive
 from ..study import ScenarioStudy, Study, catch_up
-from ..tables.files import find_column, read_data, write_csv
-from . import batch_command, scenarios, targets
+from ..tables.files import find_column, write_csv
+from . import batch_command, reading, scenarios, targets
 from .studyfile import StudyFile
 
 _RUN_KEYS = (
@@ -118,7 +119,7 @@ def _parser() -> argparse.ArgumentParser:
     ask.add_argument("--runs", type=int, help="plan so many more")
     tell = add("tell", _tell, "take back the outputs of such runs")
     tell.add_argument("tables", type=Path, nargs="+", help="files with run and the outputs")
-    tell.add_argument("--decimal", choices=".,", help="the decimal mark, if a file is ambiguous")
+    reading.add_arguments(tell)
     batch_command.add_arguments(
         add("batch-size", batch_command.run, "how much to start for an order", None)
     )
@@ -262,8 +263,9 @@ def _tell(args: argparse.Namespace) -> None:
     file = StudyFile.read(args.study)
     study = _continued(file)
     expected = [*study.ask().columns, *study.outputs]
+    of_scenarios = [name for name in expected if name.partition(".")[0] == SCENARIO]
     for path in args.tables:
-        done = read_data(path, decimal=args.decimal)
+        done = reading.read_told(path, args, of_scenarios)
         for name in expected:  # A spreadsheet may have changed a header's case or spaces.
             with contextlib.suppress(FileError):
                 done = done.rename(columns={find_column(done, name): name})

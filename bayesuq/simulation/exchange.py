@@ -116,7 +116,7 @@ def _require_same_rows(done: pd.DataFrame, asked: pd.DataFrame, design: pd.DataF
             rtol, atol = _ROUNDED_RELATIVE, _ROUNDED_OF_SPREAD * spread
         close = np.isclose(_numbers(done, column), asked[column], rtol=rtol, atol=atol)
         _refuse(
-            done, ~close, f"have another {column!r} than was asked. Are they from another study"
+            done, ~close, f"have another {column!r} than was asked. They may be from another study"
         )
 
 

@@ -88,6 +88,25 @@ def test_ask_and_tell_with_spreadsheet_files(study, capsys):
     assert_ends(json.loads(printed(capsys, "analyze", study, "--json"))["interval"], EXACT)
 
 
+def test_tell_takes_the_flags_that_its_messages_name(study, capsys):
+    todo, book = study.with_name("todo.csv"), study.with_name("done.xlsx")
+    printed(capsys, "ask", study, todo)
+    done = pd.read_csv(todo)[["run"]].assign(y=1.5)
+    with pd.ExcelWriter(book, engine="openpyxl") as writer:
+        done[:50].to_excel(writer, sheet_name="first", index=False)
+        done[50:].to_excel(writer, sheet_name="second", index=False)
+        writer.sheets["first"].row_dimensions[3].hidden = True
+    assert main(["tell", str(study), str(book)]) == 2
+    assert "as in --sheet 'first'" in capsys.readouterr().err
+    assert main(["tell", str(study), str(book), "--sheet", "first"]) == 0
+    said = capsys.readouterr()
+    assert "150 runs are still open" in said.out and "--no-hidden" in said.err
+
+    todo.write_text("run,y\n50,1.5\n51,crashed\n52,2.5\n")
+    assert main(["tell", str(study), str(todo)]) == 2
+    assert capsys.readouterr().err.endswith("as the other values are. Correct it.\n")
+
+
 def test_a_command_as_the_simulator(study, capsys):
     command = json.dumps(
         [sys.executable, "-S", "-c", "import sys; print(sys.argv[1])", "{service.mean}"]

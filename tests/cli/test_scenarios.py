@@ -62,6 +62,15 @@ def test_ask_tell_and_a_saved_study(study, capsys):
     assert (found["could_be_best"], found["runs"]) == (["None"], 100)
 
 
+def test_tell_takes_back_settings_that_mix_numbers_and_words(study, capsys):
+    study.write_text(STUDY.replace("2 = {", 'fitted = { rate = "auto" }\n2 = {'))
+    table = study.with_name("todo.csv")
+    assert main(["ask", str(study), str(table)]) == 0
+    pd.read_csv(table, keep_default_na=False).assign(gain=1.0).to_csv(table, index=False)
+    assert main(["tell", str(study), str(table)]) == 0
+    assert "Taken. 0 runs are still open" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
