@@ -64,7 +64,7 @@ class Comparison:
         self.goal = contest.criterion.goal
         self.runs = int(sum(made.sum() for made in contest.made.values()))
         self._issued = {str(note) for note in findings.input_notes}
-        self._issue(findings.notes_on(findings.pairs))
+        self._issue(findings.warnings)
 
     def _issue(self, notes: Iterable[BayesUQWarning]) -> None:
         fresh = [note for note in notes if str(note) not in self._issued]
@@ -83,9 +83,7 @@ class Comparison:
             ``estimate``, ``low`` and ``high`` of its own true output; ``p_best``, the probability
             that it is the best; and whether it is among those that `could_be_best`.
         """
-        table = self.findings.table(fraction("level", level))
-        self._issue(self.findings.notes_on(self.findings.scenarios))
-        return table
+        return self.findings.table(fraction("level", level))
 
     def could_be_best(self, level: float = 0.95) -> list[Name]:
         """The scenarios that cannot be ruled out.

@@ -111,6 +111,29 @@ def test_best_goes_by_the_mean_and_not_by_the_chance_of_winning():
     assert "more likely to win, but loses by more" in " ".join(str(comparison).split())
 
 
+def test_a_warning_about_a_scenario_alone_is_issued_at_once_and_kept():
+    """The heavy tail is common to both, so their difference shows nothing of it."""
+
+    def loss(x, rng, fee):
+        return fee + np.exp(x["z"].value)
+
+    given, scenarios = {"z": bq.Uncertain(stats.norm(0, 2))}, {1: {"fee": 1}, 2: {"fee": 2}}
+    with pytest.warns(bq.errors.HeavyTailWarning, match=r"Scenario 1 \(and likewise 2\)") as caught:
+        comparison = bq.compare(loss, given, scenarios, runs=120, draws=1000, rng=1)
+    assert [str(one.message) for one in caught] == [str(note) for note in comparison.warnings]
+    comparison.table()  # It has nothing to add.
+
+
+def test_a_scenario_is_warned_of_a_quantile_that_its_data_cannot_show():
+    def time(x, rng, fee):
+        return fee + x["a"].sample()
+
+    given, scenarios = {"a": bq.Empirical(DATA)}, {1: {"fee": 1}, 2: {"fee": 2}}
+    with pytest.warns(bq.BayesUQWarning) as caught:
+        bq.compare(time, given, scenarios, runs=600, points=30, quantile=0.95, draws=500, rng=1)
+    assert any("outermost observations of 'a'" in str(one.message) for one in caught)
+
+
 def test_units_and_goal_change_nothing_else():
     def profit(x, rng, slope, unit):
         return unit * (7 + slope * (x["a"].sample() / abs(unit) - 10.3))
@@ -129,6 +152,8 @@ def test_units_and_goal_change_nothing_else():
     assert compared(-1.0, "max").best == plain.best
 
 
+# A scenario alone is mostly noise, which the published metamodel takes for signal.
+@pytest.mark.filterwarnings("ignore:Scenario 'middle'. The metamodel misses")
 @pytest.mark.parametrize("options", [{"method": "bootstrap"}, {"procedure": "published"}])
 def test_other_paths_find_the_difference(options):
     two = {name: LINES[name] for name in ("flat", "middle")}

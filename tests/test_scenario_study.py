@@ -163,7 +163,7 @@ def test_without_a_budget_runs_go_on_only_while_they_matter(capsys):
     capsys.readouterr()
     close = automatic(slope=1, sd=3)
     assert "of at most 10,000" in capsys.readouterr().err
-    variance = close.findings.of(*close.findings.pairs[0]).propagation.variance
+    variance = close.difference(*close.study.scenarios).variance
     assert variance.simulation < 0.12 * variance.total
     assert clear.runs < 300 < close.runs < 10_000
 

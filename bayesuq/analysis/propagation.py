@@ -86,11 +86,21 @@ class OutputExpansion(NamedTuple):
     missed: float
 
 
+def _fewest_points(dimension: int) -> int:
+    return dimension + 2 if dimension else 1
+
+
 def can_fit(runs: Finished, dimension: int) -> bool:
     """Whether the finished runs are enough for a metamodel."""
-    needed = dimension + 2 if dimension else 1
-    repeats = 0 if runs.deterministic else _FEWEST_REPEATS
-    return len(runs.points) >= needed and len(runs.place) >= len(runs.points) + repeats
+    points, repeats = len(runs.points), 0 if runs.deterministic else _FEWEST_REPEATS
+    return points >= _fewest_points(dimension) and len(runs) >= points + repeats
+
+
+def needed_to_fit(runs: Finished, dimension: int) -> str:
+    """What `can_fit` asks for, to end the message of an error."""
+    points = f"{_fewest_points(dimension)} design points" if dimension else "one design point"
+    repeats = "" if runs.deterministic else f", and {_FEWEST_REPEATS} repeated runs"
+    return f"It takes {points}{repeats}. Add some with study.run, or with study.ask and study.tell."
 
 
 def propagate(

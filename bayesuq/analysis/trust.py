@@ -34,35 +34,55 @@ _LEVEL = 0.95
 _ENDS = ("lower", "upper")
 
 
-def metamodel_warnings(propagation: Propagation) -> list[BayesUQWarning]:
-    """Warnings about the fit, and the tails of the draws."""
-    notes = [check(propagation) for check in (_constant, _misfit, _heavy_tail)]
+def metamodel_warnings(propagation: Propagation, deterministic: bool) -> list[BayesUQWarning]:
+    """Warnings about the fit, and the tails of the draws, with remedies that suit the model."""
+    notes = [
+        _constant(propagation, deterministic),
+        _misfit(propagation, deterministic),
+        _heavy_tail(propagation),
+    ]
     return [note for note in notes if note is not None]
 
 
-def _constant(propagation: Propagation) -> BayesUQWarning | None:
-    runs = propagation.surface.runs
+def _constant(propagation: Propagation, deterministic: bool) -> BayesUQWarning | None:
+    runs, total = propagation.surface.runs, propagation.runs
     if runs.lowest < runs.highest:
         return None
-    total = propagation.runs
+    effect = "it favours no choice" if propagation.space.decisions else "the interval has no width"
+    remedy = (
+        f"An event as likely as {UNSEEN / total:.2g} could have been missed by every run; if the "
+        "output counts rare events, add runs."
+    )
+    if deterministic:
+        remedy = (
+            "If it should vary, check that the simulator uses its inputs; a change that only "
+            "extreme parameters bring could lie beyond the design points."
+        )
     return MetamodelWarning(
-        f"The output is constant: all {total:,} runs gave {runs.lowest:g}, so the interval has no "
-        f"width. An event as likely as {UNSEEN / total:.2g} could have been missed by every run; "
-        "if the output counts rare events, add runs."
+        f"The output is constant: all {total:,} runs gave {runs.lowest:g}, so {effect}. {remedy}"
     )
 
 
-def _misfit(propagation: Propagation) -> BayesUQWarning | None:
-    surface = propagation.surface
+def _misfit_remedy(propagation: Propagation, deterministic: bool) -> str:
+    plot = "bq.plots.leave_one_out(result)"
+    if propagation.space.decisions:
+        plot = "the checks in the decision's report"
+    if deterministic:
+        return (
+            f"Look at {plot} for jumps or kinks. The model is deterministic, so further runs help "
+            "only as new design points, and little beyond some hundreds."
+        )
+    return f"Add runs, and look at {plot} for jumps or outliers."
+
+
+def _misfit(propagation: Propagation, deterministic: bool) -> BayesUQWarning | None:
+    surface, remedy = propagation.surface, _misfit_remedy(propagation, deterministic)
     left_out = surface.kriging.leave_one_out()
     k, squares = len(left_out.z), left_out.z**2
-    widened = (
-        "The interval is widened to match. " if propagation.procedure.regularised_kriging else ""
-    )
-    remedy = "Add runs, and look at bq.plots.leave_one_out(result) for jumps or outliers."
-    if k > 1 and squares.mean() > max(
-        MAX_OVERCONFIDENCE, 1 + _RATIO_ERRORS * squares.std() / np.sqrt(k)
-    ):
+    stated = "The stated uncertainty" if propagation.space.decisions else "The interval"
+    widened = f"{stated} is widened to match. " if propagation.procedure.regularised_kriging else ""
+    most = max(MAX_OVERCONFIDENCE, 1 + _RATIO_ERRORS * squares.std() / np.sqrt(k))
+    if k > 1 and squares.mean() > most:
         return MetamodelWarning(
             f"Leave-one-out errors have {squares.mean():.1f} times the variance that the "
             f"metamodel predicts (limit {MAX_OVERCONFIDENCE:g}). {widened}{remedy}"
@@ -85,7 +105,7 @@ def _misfit(propagation: Propagation) -> BayesUQWarning | None:
             )
         return MetamodelWarning(
             f"The metamodel misses {missed.sum() / max(signal, missed.sum()):.0%} of the variation "
-            f"between design points in leave-one-out (limit {MAX_MISFIT:.0%}). The interval "
+            f"between design points in leave-one-out (limit {MAX_MISFIT:.0%}). {stated} "
             f"includes that error, so it is wider than the data require. {remedy}"
         )
     return None

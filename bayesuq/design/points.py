@@ -66,6 +66,8 @@ def spread_points(
 
 def points_near(space: Space, X: Array) -> Points:
     """Valid and plausible points as near as may be to these coordinates."""
+    if not len(X):
+        return space.draws[:0]
     values = {}
     for name, block in space.blocks.items():
         own = X[:, space.columns[name]].copy()

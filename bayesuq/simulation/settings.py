@@ -74,7 +74,6 @@ class RunSettings:
         if runs is None and staged and not ask:
             runs = max(AUTOMATIC_RUNS, _AUTOMATIC_PER_PARAMETER * parameters)
             simulation_share = AUTOMATIC_SHARE if simulation_share is None else simulation_share
-        runs, points = _budget(runs, points, replications)
         if simulation_share is not None:
             simulation_share = fraction("simulation_share", simulation_share)
         if not staged and (simulation_share is not None or deterministic):
@@ -82,6 +81,7 @@ class RunSettings:
                 f"{'deterministic' if deterministic else 'simulation_share'} needs the default "
                 'sequential design. Leave out points, replications and procedure="published".'
             )
+        runs, points = _budget(runs, points, replications)
         quantile, per = checked_target(quantile, per)
         return cls(runs, points, simulation_share, output, ask, quantile, per, bool(deterministic))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis import trust
 from ..analysis.findings import Findings, Provenance
-from ..analysis.propagation import can_fit, propagate
+from ..analysis.propagation import can_fit, needed_to_fit, propagate
 from ..analysis.tails import tail_warnings
 from ..analysis.targets import Contributions, Target, target_of
 from ..errors import (
@@ -34,14 +34,15 @@ def findings_of(study: Stored, target: Target) -> Findings:
 
 def analysed(study: Stored, target: Target) -> tuple[Findings, list[BayesUQWarning]]:
     """The findings, and the warnings that this analysis adds to the study's. None is issued."""
-    ledger = study.ledger
+    ledger, context = study.ledger, context_of(study)
     contributions = Contributions.of(target, ledger.finished())
     runs = contributions.runs
     _require_enough(ledger, contributions, study.space.dimension)
     propagation = propagate(study.space, contributions, study.procedure, study.seed)
     notes: list[BayesUQWarning] = [RepairWarning(n) for r in ledger.requests for n in r.notes]
     notes += [*contributions.warnings, *run_warnings(ledger, runs, target.output)]
-    notes += tail_warnings(contributions, propagation) + trust.metamodel_warnings(propagation)
+    notes += tail_warnings(contributions, propagation)
+    notes += trust.metamodel_warnings(propagation, context.deterministic)
     notes += study.labels.warnings(study.space.blocks, ledger.outputs)
     left_out = ledger.count(FAILED) + ledger.count(DONE) - len(runs)
     provenance = Provenance(study.method, tuple(ledger.requests), tuple(ledger.outputs), left_out)
@@ -52,7 +53,7 @@ def analysed(study: Stored, target: Target) -> tuple[Findings, list[BayesUQWarni
         provenance,
         list(study.warnings),
         contributions.readout,
-        context_of(study),
+        context,
     )
     if study.space.decisions:  # A decision reports no variance, and no interval.
         notes = [note for note in notes if not isinstance(note, HeavyTailWarning)]
@@ -102,7 +103,6 @@ def _require_enough(ledger: Ledger, contributions: Contributions, dimension: int
     if missing := done - len(contributions.runs):
         losses += f", and {contributions.target.output!r} has no value in {missing} of them"
     raise InputError(
-        f"Too few runs to analyse: {done} have finished{losses}. It takes "
-        f"{dimension + 2} design points, and three repeated runs among them. Add some "
-        "with study.run, or with study.ask and study.tell."
+        f"Too few runs to analyse: {done} have finished{losses}. "
+        + needed_to_fit(contributions.runs, dimension)
     )

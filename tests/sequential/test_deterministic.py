@@ -84,3 +84,41 @@ def test_a_ratio_beside_its_pole():
     ratios = result.draws().eval("`cost.value` / `gain.value`")
     below = [np.mean(ratios < end) for end in result.interval()]
     assert below == pytest.approx([0.025, 0.975], abs=2 * np.sqrt(0.025 / len(ratios)))
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (lambda x, rng: 3.0, "uses its inputs"),
+        (lambda x, rng: np.sin(400 * x["a"].mean), "only as new design points"),
+    ],
+)
+def test_no_warning_advises_more_replications(model, words):
+    with pytest.warns(bq.BayesUQWarning) as caught:
+        bq.analyze(model, INPUTS, runs=60, deterministic=True, draws=400, rng=1)
+    said = " ".join(str(one.message) for one in caught if one.category is MetamodelWarning)
+    assert words in said and "add runs" not in said.lower()
+
+
+@pytest.mark.parametrize("one", [bq.Empirical(np.arange(25.0)), INPUTS["b"]])
+def test_an_output_that_has_not_varied_yet_gets_all_its_runs(one):
+    study = bq.Study({"a": one}, draws=200, rng=1).run(lambda x, rng: 0.0, 90, deterministic=True)
+    assert study.runs()["output"].tolist() == [0.0] * 90
+
+
+def test_no_error_asks_for_repeats():
+    study = bq.Study(INPUTS, draws=200, rng=1)
+    with pytest.raises(InputError, match="deterministic needs the default"):
+        study.ask(30, points=30, deterministic=True)
+    study.tell(study.ask(30, deterministic=True)[:3].assign(y=[1.0, 2.0, 3.0]))
+    with pytest.raises(InputError, match=r"It takes 5 design points\. Add"):
+        study.analyze()
+
+
+def test_the_warning_of_a_decision_names_what_a_decision_has():
+    study = bq.Study({"a": bq.Decision(0, 1)}, draws=200, rng=1)
+    study.run(lambda x, rng: np.sin(4000 * x["a"].value), 40, deterministic=True)
+    with pytest.warns(bq.BayesUQWarning) as caught:
+        study.decide()
+    (said,) = [str(one.message) for one in caught if one.category is MetamodelWarning]
+    assert "the decision's report" in said and "interval" not in said

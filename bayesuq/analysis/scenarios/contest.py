@@ -14,7 +14,7 @@ from ...procedures import Procedure
 from ...simulation.ledger import DONE, FAILED
 from ...simulation.scenarios import Name, Scenarios
 from ..findings import Findings, Provenance
-from ..propagation import can_fit, propagate
+from ..propagation import can_fit, needed_to_fit, propagate
 from ..targets import Contributions, Target
 from .pairing import InScenario, paired
 
@@ -79,9 +79,8 @@ class Contest:
         if not can_fit(used.runs, self.space.dimension):
             raise TooFewRuns(
                 f"{subject} has too few runs to analyse: {made} were made, and {len(used.runs)} "
-                f"gave {self.target.output!r} (see study.runs()). It takes "
-                f"{self.space.dimension + 2} design points, and three repeated runs among them. "
-                "Add some with study.run, or with study.ask and study.tell."
+                f"gave {self.target.output!r} (see study.runs()). "
+                + needed_to_fit(used.runs, self.space.dimension)
             )
 
     @cached_property

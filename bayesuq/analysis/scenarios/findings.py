@@ -21,6 +21,7 @@ from ...simulation.scenarios import Name, Scenarios
 from .. import trust
 from ..context import Context
 from ..findings import Findings
+from ..tails import tail_warnings
 from .contest import Contest
 from .information import Information
 from .pairing import InScenario
@@ -70,8 +71,10 @@ class ComparisonFindings:
         self, findings: Findings, name: Name, less: Name | None
     ) -> list[BayesUQWarning]:
         notes = []
+        if less is None:
+            notes += tail_warnings(self.contest.own[name], findings.propagation)
         if not self._fixed_by_design(findings, name, less):
-            notes += trust.metamodel_warnings(findings.propagation)
+            notes += trust.metamodel_warnings(findings.propagation, self.context.deterministic)
             notes += trust.interval_warnings(findings.intervals)
         if less is not None and any(len(self.contest.own[n].readout.knots) for n in (name, less)):
             notes.append(
@@ -116,21 +119,12 @@ class ComparisonFindings:
         return [*self._design_notes, *_once_each(found)]
 
     @property
-    def pairs(self) -> list[tuple[Name, Name | None]]:
-        """The differences that the choice rests on."""
-        return [(name, self.contest.leader) for name in self.contest.rivals]
-
-    @property
-    def scenarios(self) -> list[tuple[Name, Name | None]]:
-        """Each scenario by itself."""
-        return [(name, None) for name in self.contest.names]
-
-    @property
     def warnings(self) -> list[BayesUQWarning]:
         """Every warning about the inputs, the differences from the best and the scenarios."""
-        return distinct(
-            [*self.input_notes, *self.notes_on(self.pairs), *self.notes_on(self.scenarios)]
-        )
+        contest = self.contest
+        of_pairs = self.notes_on([(name, contest.leader) for name in contest.rivals])
+        of_scenarios = self.notes_on([(name, None) for name in contest.names])
+        return distinct([*self.input_notes, *of_pairs, *of_scenarios])
 
     def table(self, level: float) -> pd.DataFrame:
         """The table of `Comparison.table`."""
