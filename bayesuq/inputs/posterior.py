@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -68,6 +68,8 @@ class Posterior(Input):
         self._stated_roles = None
         if isinstance(variables, Mapping):
             self._stated_roles, variables = list(variables), list(variables.values())
+        if not isinstance(variables, Iterable | None):
+            raise InputError(f"variables must be a list of names; got {variables!r}.")
         self._variables = [variables] if isinstance(variables, str) else variables
         self._kind, self._sample, self._observations = family, sample, observations
         if self._is_model:

@@ -94,14 +94,7 @@ def numbers_of(label: str, data: Any) -> Array:
         _refuse_times(label, values)
         text = np.array([not (is_number(v) or isinstance(v, np.bool_)) for v in values], dtype=bool)
         if text.any():
-            raise InputError(
-                f"{label} needs numbers; got text or other values: {listed(values, text)}. "
-                "Convert them; bq.read_data reads numbers as people write them. Leaving out those "
-                "beyond a limit, such as '<0.05', would bias the result: a continuous family, "
-                "such as bq.LogNormal, takes the limits with below= or censored=, or as the "
-                "intervals that bq.read_data(path, limits=[column]) gives. For labels, use "
-                "bq.Categorical."
-            )
+            _refuse_text(label, values, text)
     values = values.astype(float)
     if (infinite := np.isinf(values)).any():
         raise InputError(
@@ -110,6 +103,30 @@ def numbers_of(label: str, data: Any) -> Array:
             "give the time so far to a continuous family, and mark them with censored=."
         )
     return values
+
+
+def _refuse_text(label: str, values: Array, text: Array) -> None:
+    """Name the values that no conversion would mend, with the remedy for their kind."""
+    written = pd.Series(values, dtype=object).astype(str).str.strip()
+    words = text & pd.to_numeric(written, errors="coerce").isna().to_numpy()
+    if written[words].str.match("[<>≤≥]").any():
+        remedy = (
+            "Leaving out those beyond a limit would bias the result: a continuous family, such as "
+            "bq.LogNormal, takes the limits with below= or censored=, or as the intervals that "
+            "bq.read_data(path, limits=[column]) gives."
+        )
+    elif not words.any() or written[words].str.contains(r"\d").all():
+        remedy = "Convert them; bq.read_data reads numbers as people write them."
+    elif words.all():
+        remedy = (
+            f"For labels, use bq.Categorical; for yes or no, bq.Bernoulli(column == {values[0]!r})."
+        )
+    else:
+        remedy = "Correct them or, if they stand for values missing at random, remove their rows."
+    raise InputError(
+        f"{label} needs numbers; got text or other values: "
+        f"{listed(values, words if words.any() else text)}. {remedy}"
+    )
 
 
 def _refuse_times(label: str, values: Array) -> None:

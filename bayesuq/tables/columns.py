@@ -131,8 +131,8 @@ def checked_kind(column: Column, remedy: str, for_limits: str) -> str:
         header = f" If this line names the columns, pass header={line}." if stray == 0 else ""
         raise column.error(
             stray,
-            f"is not {_NOUNS[kind]}, as the other values are. Correct it or, if the column "
-            f"holds labels, pass {remedy}.{header}",
+            f"is not {_NOUNS[kind]}, as the other values are. Correct it, or write NA if it is "
+            f"missing. If the whole column holds labels, pass {remedy}.{header}",
         )
     return kind
 

@@ -80,3 +80,25 @@ def test_an_input_prints_its_rows_whatever_its_data(kind):
 def test_a_ranking_names_the_argument_that_is_wrong(options, message):
     with pytest.raises(bq.InputError, match=message):
         bq.rank_families(TIMES, **options)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (["4.8", "tbd", "5.1"], "values: 'tbd' at position 1. Correct them or"),
+        (["4.8", "5.1", "2"], "'4.8' at position 0.*Convert them"),
+        (["4,8", "5,1", "2"], "'4,8' at position 0.*Convert them"),
+        ([4.8, "<0.05", 2], "'<0.05' at position 1.*below="),
+        (["Y", "N", "N"], r"bq.Bernoulli\(column == 'Y'\)"),
+    ],
+)
+def test_text_is_named_with_the_remedy_for_its_kind(data, message):
+    with pytest.raises(bq.InputError, match=message):
+        bq.LogNormal(data).draw(100, rng=1)
+
+
+def test_a_number_is_no_list_of_names():
+    with pytest.raises(bq.InputError, match="categories must be a list"):
+        bq.Categorical([0, 1, 2], categories=3)
+    with pytest.raises(bq.InputError, match="variables must be a list"):
+        bq.Posterior({"a": [1.0, 2.0]}, variables=3)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -81,7 +82,7 @@ class Copula(Input):
                 'Copula needs a dict of two or more families, such as {"a": bq.Gamma(a), '
                 f'"b": bq.Normal(b)}}; got {self.marginals!r:.80}.'
             )
-        if not isinstance(self.eta, int | float) or not 0 < self.eta < np.inf:
+        if not isinstance(self.eta, numbers.Real) or not 0 < self.eta < np.inf:
             raise InputError(f"Copula's eta must be a positive number; got {self.eta!r}.")
         for name, one in self.marginals.items():
             _require_marginal(name, one)

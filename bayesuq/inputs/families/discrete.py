@@ -228,6 +228,8 @@ class Categorical(Bernoulli):
         labels = counts.index if isinstance(counts, pd.Series) else self.given
         if categories is None and isinstance(getattr(labels, "dtype", None), pd.CategoricalDtype):
             categories = labels.dtype.categories
+        if categories is not None and not np.iterable(categories):
+            raise InputError(f"categories must be a list of the labels; got {categories!r}.")
         self._categories = None if categories is None else [_plain(c) for c in categories]
 
     @cached_property
