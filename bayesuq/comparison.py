@@ -163,6 +163,7 @@ class Comparison:
             unit_value * value.error,
             unit_value * perfect.value,
             unit_value * perfect.error,
+            float(unit_value),
             self.findings.context.labels,
         )
 

@@ -206,3 +206,18 @@ def test_bad_questions_are_named(lines):
         lines.difference("flat", "flat")
     with pytest.raises(bq.InputError, match="not an input"):
         lines.plan_data({"b": 1})
+
+
+def test_a_lead_within_simulation_error_is_called_reversible():
+    def cost(x, rng, slope, fee):
+        noise = np.random.default_rng([x.seed, slope]).normal()
+        return fee + slope * x["z"].value + noise
+
+    def summary(fee):
+        scenarios = {"flat": {"slope": 0, "fee": 0}, "exposed": {"slope": 1, "fee": fee}}
+        given = {"z": bq.Uncertain(stats.norm(0, 1))}
+        return " ".join(str(bq.compare(cost, given, scenarios, runs=600, rng=1)).split())
+
+    # The difference's simulation error is about sqrt(2 * 2 / 300) = 0.12, and its sd is 1.
+    assert "more runs could reverse it" in summary(0)
+    assert "in doubt" in summary(1) and "reverse" not in summary(1)

@@ -21,6 +21,8 @@ from .phrases import DATA_HARDLY_HELP, RUNS_HARDLY_HELP
 _LIKELY_LEADS = 0.8
 #: A value is given with its standard error if that is more than this part of it.
 _ROUGH = 0.2
+#: More runs could overturn a lead of less than so many of its simulation errors.
+_CLOSE = 2.0
 #: A sentence names at most so many scenarios.
 _NAMED = 5
 
@@ -118,10 +120,27 @@ def _verdict_and_advice(
         f"{_listed(doubtful, 'or')} could be better."
     ]
     rival = max(doubtful, key=chances.__getitem__)
-    if chances[rival] > chances[best] and contest.sign * behind.loc[rival, "estimate"] < 0:
-        lines.append(f"{rival!r} is more likely to win, but loses by more when it loses.")
+    lines += _about_the_lead(findings, twin[rival])
     advice = _what_would_settle(findings, twin[rival])
     return lines, [*advice, *_never_varied(findings), *_twins(findings)]
+
+
+def _about_the_lead(findings: ComparisonFindings, rival: Name) -> list[str]:
+    """Whether more runs could come to favour the rival, and why the table may seem to."""
+    sign, difference = findings.contest.sign, findings.of(rival, findings.contest.leader)
+    lead, error = sign * difference.intervals.mean, difference.propagation.variance.simulation**0.5
+    amount, lines = compared(findings).amount(supported(lead, lead)), []
+    if lead < _CLOSE * error and not findings.context.deterministic:
+        lines.append(
+            f"Its expected lead over {rival!r} is {amount}, with a simulation error of "
+            f"{supported(error, error)}, so more runs could reverse it."
+        )
+    if sign * difference.intervals.estimate < 0:
+        lines.append(
+            f"The table's estimates are medians: {rival!r} is more likely to win, but loses by "
+            f"more when it loses, and on average is worse by {amount}."
+        )
+    return lines
 
 
 def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
@@ -142,7 +161,7 @@ def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
             f"variance of {pair} is from limited runs. If the two are truly "
             "equal, no number of runs will part them."
         ]
-    remedy = "More data would help to settle it, and more runs hardly"
+    remedy = "More data would help to settle which is truly best, and more runs hardly"
     if deterministic:
         remedy = "More data would help to settle it"
     elif from_runs >= RUNS_HARDLY_HELP:
@@ -158,7 +177,7 @@ def _what_would_settle(findings: ComparisonFindings, rival: Name) -> list[str]:
     return [
         f"{text}.",
         f"Choosing with every input known would improve the output by {gain} on average{rough}. "
-        "No further data are worth more than that; value_of_information() has each input's part.",
+        "No further data are worth more than that.",
     ]
 
 

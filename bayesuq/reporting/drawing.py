@@ -32,7 +32,8 @@ def findings_in(result: Analysed) -> Findings:
     if not isinstance(findings, Findings):
         raise InputError(
             f"This plot needs a Result; got {type(result).__name__}. study.analyze() gives one, "
-            "and so do comparison.result(name) and comparison.difference(name, other)."
+            "and so do comparison.result(name) and comparison.difference(name, other). For what "
+            "data are worth to a choice, see comparison.value_of_information()."
         )
     return findings
 

@@ -30,6 +30,8 @@ class InformationPlan:
     perfect, perfect_error : float
         The value of knowing everything, which no plan can pass, and its standard error. All
         amounts are money.
+    unit_value : float
+        What an improvement of the output by 1 was taken to be worth.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class InformationPlan:
     error: float
     perfect: float
     perfect_error: float
+    unit_value: float
     _labels: Labels = field(default_factory=Labels, compare=False)
 
     @property
@@ -67,6 +70,10 @@ class InformationPlan:
         return {**values, "net": self.net, "decide_now": self.decide_now}
 
     def __repr__(self) -> str:
+        priced = (
+            f"This takes an output that is better by 1 to be worth {self.unit_value:,.6g} over the "
+            "whole life of the choice (unit_value)."
+        )
         if self.decide_now:
             text = (
                 f"Decide now, for {self.best!r}: no observations are worth their cost. Knowing "
@@ -75,7 +82,7 @@ class InformationPlan:
             if self.perfect < _DOUBTFUL * self.perfect_error:
                 error = supported(self.perfect_error, self.perfect_error)
                 text += f" That is rough (standard error {error}): more runs could change it."
-            return textwrap.fill(text, _WIDTH)
+            return textwrap.fill(f"{text} {priced}", _WIDTH)
         value, error, net = (supported(v, self.error) for v in (self.value, self.error, self.net))
         text = (
             f"They cost {self.cost:,.6g} and are worth {value} (standard error {error}), for an "
@@ -88,4 +95,6 @@ class InformationPlan:
         rows = [
             f"  {count:,} more of {self._labels.name(name)!r}" for name, count in self.extra.items()
         ]
-        return "\n".join(["Measure before you choose:", *rows, textwrap.fill(text, _WIDTH)])
+        return "\n".join(
+            ["Measure before you choose:", *rows, textwrap.fill(f"{text} {priced}", _WIDTH)]
+        )

@@ -50,7 +50,7 @@ def _why_stopped(context: Context, share: float | None) -> str:
     assert stop is not None
     if stop.for_choice:
         if stop.cap is None:
-            return f"by itself, since {error} no longer mattered for the choice"
+            return f"by itself, since {error} is at most a small part of any doubt that is left"
         return f"at its cap of {stop.cap}, so {error} may still matter for the choice"
     aim = f"the aim was {100 * stop.share:g}% of the variance"
     reached = share is not None and share <= stop.share

@@ -30,6 +30,14 @@ def run_seeds(entropy: int, start: int, stop: int) -> Array:
     return x.astype(np.int64)
 
 
+class _Parameters(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise KeyError(
+            f"This input has no parameter {name!r}. {suggest(name, self)} A model that samples "
+            "for itself needs an input of its own family, such as bq.LogNormal, not bq.Auto."
+        )
+
+
 class Sampler:
     """One input inside a simulator, at the parameters of the present design point.
 
@@ -71,7 +79,7 @@ class Sampler:
         """The parameters by name."""
         self._bypassed = True
         if self._params is None:
-            self._params = self._distribution.params.copy()
+            self._params = _Parameters(self._distribution.params)
         return self._params
 
     @property

@@ -117,5 +117,5 @@ def test_a_study_says_why_it_stopped():
     capped = bq.analyze(noisy, INPUTS, **unreachable)
     assert "at its cap of 120 runs; simulation error still mattered" in said(capped)
     assert "at its cap of 120 runs" in said(bq.compare(noisy, INPUTS, TARIFFS, **unreachable))
-    assert "no longer mattered for the choice" in said(bq.compare(noisy, INPUTS, TARIFFS, **QUICK))
+    assert "a small part of any doubt" in said(bq.compare(noisy, INPUTS, TARIFFS, **QUICK))
     assert "Stopped" not in said(early.study.run(day, 40).analyze())

@@ -253,3 +253,9 @@ def test_a_command_can_use_files():
 def test_a_failing_command(command, words):
     with pytest.raises(bq.SimulationError, match=words):
         study().run(command, 12)
+
+
+def test_a_missing_parameter_names_those_that_exist():
+    inputs = {"a": bq.Exponential([1, 2, 4, 3])}
+    with pytest.raises(bq.SimulationError, match=r"no parameter 'mu'\. Choose from 'rate'"):
+        bq.analyze(lambda x, rng: x["a"].params["mu"], inputs, runs=50, rng=1)
