@@ -135,6 +135,7 @@ def calibrated_wait(population, one, draws, moments, seed):
         procedure=DEFAULT,
         entropy=seed,
         latent=latent,
+        settled=(latent, np.zeros(len(latent))),
         error=np.zeros(len(latent)),
         unexplained=0.0,
         spread=np.subtract(*np.quantile(latent, [0.84, 0.16])) / 2,

@@ -222,7 +222,8 @@ class Likelihood:
         inverse = np.linalg.inv(gram)
         coefficients = inverse @ cross
         effect = coefficients**2
-        return coefficients[:d], effect[:d] + 0.3 * inverse.diagonal()[:d], effect[d:]
+        variances = np.maximum(inverse.diagonal()[:d], 0.0)  # Nearly exact slopes can round below.
+        return coefficients[:d], effect[:d] + 0.3 * variances, effect[d:]
 
     @cached_property
     def _bowl_weights(self) -> tuple[Array, Array]:

@@ -21,8 +21,9 @@ _LIMIT, _PROBIT_LIMIT = 100.0, 7.5
 _SKEWED, _NEAR_BOUND = 1.3, 4
 #: The quantiles of the levels that mark those sides.
 _SIDES = (0.03, 0.5, 0.97)
-#: asinh is tried if the means span so many interquartile ranges.
-_WILD = 12
+#: asinh is tried if the means span so many interquartile ranges. Beyond the second number, the
+#: middle half differ by rounding alone, and count as equal.
+_WILD, _TIED = 12, 1e12
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,6 @@ def candidates(runs: Replications, smooth: Array) -> list[Link]:
         reachable = runs.noisy or means.min() > floor
         if long > _SKEWED * short and reachable and 0 < height < _NEAR_BOUND * (high - low):
             links.append(Link(kind, sign * floor, height))
-    if upper > lower and np.ptp(runs.means) > _WILD * (upper - lower):
+    if _WILD * (upper - lower) < np.ptp(runs.means) < _TIED * (upper - lower):
         links.append(Link("asinh", middle, upper - lower))
     return links

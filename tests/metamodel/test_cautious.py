@@ -8,6 +8,7 @@ from support import assert_mean
 from bayesuq.metamodel.cautious import CautiousKriging
 from bayesuq.metamodel.kriging import StochasticKriging
 from bayesuq.metamodel.likelihood import Likelihood
+from bayesuq.metamodel.links import candidates
 from bayesuq.metamodel.noise import Replications
 from bayesuq.metamodel.surface import fit_surface
 
@@ -93,3 +94,11 @@ def test_a_coordinate_that_varies_by_rounding_alone_has_no_effect(rng):
     surface = fit_surface(X, Replications.of(place, X[place, 0] + rng.normal(0, 0.1, 120)))
     first, second = surface.mean(np.array([[1.0, 0.0], [1.0, 2.0]]), tolerance=1e-3)
     assert first == second == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(("spread", "tried"), [(0, False), (1e-15, False), (1e-3, True)])
+def test_means_that_differ_by_rounding_give_no_scale_to_a_link(rng, spread, tried):
+    y = 0.12 + spread * rng.normal(size=120)
+    y[:10] += rng.normal(0, 3, 10)
+    runs = Replications.of(np.arange(120) // 2, y)
+    assert any(link.kind == "asinh" for link in candidates(runs, runs.means)) == tried
