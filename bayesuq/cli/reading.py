@@ -34,7 +34,7 @@ _SPELLINGS = (
     (rf"\b(header|{'|'.join(_TEXTS)})=", r"--\1 "),
 )
 #: The reader's remedy for a word among numbers, which is none for an output.
-_AS_LABELS = r" or, if the column holds labels, pass labels=\[.*?\]"
+_AS_LABELS = r" If the (whole )?column holds labels, pass labels=\[.*?\]\."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -104,7 +104,7 @@ def test_tell_takes_the_flags_that_its_messages_name(study, capsys):
 
     todo.write_text("run,y\n50,1.5\n51,crashed\n52,2.5\n")
     assert main(["tell", str(study), str(todo)]) == 2
-    assert capsys.readouterr().err.endswith("as the other values are. Correct it.\n")
+    assert capsys.readouterr().err.endswith("Correct it, or write NA if it is missing.\n")
 
 
 def test_a_command_as_the_simulator(study, capsys):
