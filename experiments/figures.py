@@ -213,6 +213,7 @@ def headline(read):
     left.invert_yaxis()
     left.set_xlabel("Coverage of the nominal 95% interval\n(± 1 s.e.)")
     left.xaxis.set_major_formatter("{x:.0%}")
+    right.set_xlim(left=min(0.98, right.get_xlim()[0]))
     right.set_xlabel("Median width, relative\nto posterior quantiles")
     figure.legend(loc="outside upper center", ncols=2, handletextpad=0.2)
     return figure

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import quoted
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from scipy import stats
@@ -105,6 +106,20 @@ def test_the_pages_that_the_code_names_exist():
     code = "".join(path.read_text("utf-8") for path in ROOT.glob("bayesuq/**/*.py"))
     named = set(re.findall(r"docs/[\w/-]+\.md", code))
     assert named and [page for page in named if not (ROOT / page).exists()] == []
+
+
+def test_the_manuals_tables_are_those_of_the_results():
+    pages = {page: page.read_text("utf-8") for page in quoted.pages()}
+    assert [page for page, text in pages.items() if quoted.with_tables(text) != text] == []
+
+
+def test_a_table_that_is_out_of_date_is_rewritten():
+    page = quoted.with_tables("Before\n\n<!-- table: targets -->\n| old |\n\nAfter\n")
+    assert "| old |" not in page and "| quantile |" in page and page.endswith("|\n\nAfter\n")
+
+
+def test_the_manuals_sentences_quote_the_results():
+    assert quoted.missing_sentences() == []
 
 
 def test_every_warning_is_explained():
