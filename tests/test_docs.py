@@ -16,8 +16,7 @@ from support import assert_ends
 import bayesuq as bq
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("e*/**/README.md")]
-PAGES = [page for page in PAGES if "_build" not in page.parts]
+PAGES = quoted.pages()
 
 
 @pytest.fixture
@@ -109,7 +108,7 @@ def test_the_pages_that_the_code_names_exist():
 
 
 def test_the_manuals_tables_are_those_of_the_results():
-    pages = {page: page.read_text("utf-8") for page in quoted.pages()}
+    pages = {page: page.read_text("utf-8") for page in PAGES}
     assert [page for page, text in pages.items() if quoted.with_tables(text) != text] == []
 
 

@@ -16,7 +16,7 @@ TABLE = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")
 
 
 def pages():
-    found = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    found = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("e*/**/README.md")]
     return [page for page in found if "_build" not in page.parts]
 
 
