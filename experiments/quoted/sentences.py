@@ -103,7 +103,9 @@ def papers():
     yield f"engineer-to-order is {ratio:.1f} times as wide"
 
 
-def plans():
+def value_of_data():
+    whole = read("value_of_data", method="preposterior", measure="ratio to true system, total")
+    yield f"is then {span(whole.value[whole.input == 'arrival'], '.1f')} times the outcome"
     for system, label in (("mm1k", "queue"), ("inventory", "inventory")):
         gain, equal = (one("plans", system=system, method=m) for m in ("difference", "equal split"))
         more, se = gain.value / equal.value, 100 * gain.se / equal.value
@@ -119,7 +121,7 @@ def kriging():
 
 
 def performance():
-    for part in (generated_problems, real_data, decisions, papers, plans, kriging):
+    for part in (generated_problems, real_data, decisions, papers, value_of_data, kriging):
         yield from part()
 
 
